@@ -1,0 +1,113 @@
+/**
+ * - `setup`: the configuration or the command line is wrong.
+ * - `refused`: a document or request is not acceptable.
+ * - `token`: this token is bad.
+ * - `unavailable`: nobody can tell right now; the same call may succeed later.
+ */
+export type ErrorKind = 'setup' | 'refused' | 'token' | 'unavailable';
+
+export const ERROR_KINDS = {
+  config_invalid: 'setup',
+  usage: 'setup',
+
+  document_too_large: 'refused',
+  document_too_deep: 'refused',
+  document_malformed: 'refused',
+  document_unrecognised: 'refused',
+  too_many_keys: 'refused',
+  no_usable_keys: 'refused',
+  profile_limit_exceeded: 'refused',
+  discovery_issuer_mismatch: 'refused',
+  private_key_unreadable: 'refused',
+  snapshot_refused: 'refused',
+
+  not_found: 'refused',
+  method_not_allowed: 'refused',
+  request_too_large: 'refused',
+  event_unrecognised: 'refused',
+  invalid_request: 'refused',
+  invalid_client: 'refused',
+  unauthorized_client: 'refused',
+  unsupported_grant_type: 'refused',
+  invalid_grant: 'refused',
+  invalid_scope: 'refused',
+  invalid_target: 'refused',
+  insufficient_scope: 'refused',
+
+  token_missing: 'token',
+  token_too_large: 'token',
+  token_malformed: 'token',
+  token_undecryptable: 'token',
+  token_header: 'token',
+  token_algorithm: 'token',
+  token_issuer: 'token',
+  token_tenant: 'token',
+  token_key_unknown: 'token',
+  token_signature: 'token',
+  token_type: 'token',
+  token_audience: 'token',
+  token_expired: 'token',
+  token_not_yet_valid: 'token',
+  token_too_old: 'token',
+  token_claim: 'token',
+  token_bound: 'token',
+  token_inactive: 'token',
+  token_revoked: 'token',
+  token_replayed: 'token',
+
+  upstream_timeout: 'unavailable',
+  upstream_unreachable: 'unavailable',
+  upstream_status: 'unavailable',
+  upstream_insecure: 'unavailable',
+  upstream_malformed: 'unavailable',
+  source_unavailable: 'unavailable',
+  store_unavailable: 'unavailable',
+  store_corrupt: 'unavailable',
+  store_format_newer: 'unavailable',
+  secret_unavailable: 'unavailable',
+  credentials_unavailable: 'unavailable',
+  revocations_unavailable: 'unavailable',
+  signer_unavailable: 'unavailable',
+  prewarm_failed: 'unavailable',
+  internal_error: 'unavailable',
+} as const satisfies Record<string, ErrorKind>;
+
+export type ErrorCode = keyof typeof ERROR_KINDS;
+
+/** Its message is safe to log and to show: it never holds a token, a secret or a private key. */
+export class AdapterError extends Error {
+  override readonly name = 'AdapterError';
+  readonly code: ErrorCode;
+  readonly kind: ErrorKind;
+
+  constructor(code: ErrorCode, message: string) {
+    super(message);
+    this.code = code;
+    this.kind = ERROR_KINDS[code];
+  }
+}
+
+/** Other libraries' messages may quote their input, so only the error's class and origin are kept. */
+export function toAdapterError(error: unknown): AdapterError {
+  if (error instanceof AdapterError) return error;
+  const origin = error instanceof Error ? error.stack?.match(/^ {4}at ([\w.<> ]+) \(/m)?.[1] : undefined;
+  return new AdapterError('internal_error', `Unexpected ${causeOf(error)}${origin ? ` in ${origin}` : ''}.`);
+}
+
+/** A foreign error's code, such as ENOENT, or else its class. */
+export function causeOf(error: unknown): string {
+  const { code, name } = (error ?? {}) as { code?: unknown; name?: unknown };
+  if (typeof code === 'string') return code;
+  return typeof name === 'string' ? name : 'error';
+}
+
+export function isBadToken(error: unknown): error is AdapterError {
+  return error instanceof AdapterError && error.kind === 'token';
+}
+
+/** Outside text for a message: short, on one line, and with nothing that a terminal would obey. */
+export function quote(value: unknown, maxLength = 160): string {
+  const text = JSON.stringify(value) ?? 'nothing';
+  const clipped = text.length > maxLength ? `${text.slice(0, maxLength)}...` : text;
+  return clipped.replace(/[^ -~]/g, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}

@@ -1,0 +1,29 @@
+import type { Clock } from './clock.ts';
+
+export interface Expiring<T> {
+  value: T;
+  /** Milliseconds since the epoch. */
+  expiresAt: number;
+}
+
+/** Runs `load` on first use and keeps its result. A failure is not kept. */
+export function once<T>(load: () => Promise<T>): () => Promise<T> {
+  let result: Promise<T> | undefined;
+  return () =>
+    (result ??= load().catch((error: unknown) => {
+      result = undefined;
+      throw error;
+    }));
+}
+
+/** Keeps what `load` gives until it expires, with one load in flight. A failure is not kept. */
+export function untilExpiry<T>(clock: Clock, load: () => Promise<Expiring<T>>): () => Promise<T> {
+  let held: Expiring<T> | undefined;
+  let flight: Promise<Expiring<T>> | undefined;
+  return async () => {
+    if (!held || clock.now() >= held.expiresAt) {
+      held = await (flight ??= load().finally(() => (flight = undefined)));
+    }
+    return held.value;
+  };
+}
