@@ -1,0 +1,68 @@
+import aws4 from 'aws4';
+import type { OutboundRequest, OutboundResponse } from '../../shared/http/client.ts';
+import type { Io } from '../../shared/io.ts';
+import type { JsonObject } from '../../shared/support/json.ts';
+import { once } from '../../shared/support/memo.ts';
+import { jsonAnswer, readRegion } from '../../shared/vendors/calls.ts';
+import { noCredentials } from '../../shared/vendors/credentials.ts';
+import { createAwsIdentity } from './credentials.ts';
+import { type AwsService, serviceEndpoint } from './endpoints.ts';
+
+const JSON_APIS = {
+  kms: { title: 'AWS KMS', target: 'TrentService' },
+  secretsmanager: { title: 'Secrets Manager', target: 'secretsmanager' },
+} as const;
+
+export interface AwsClient {
+  /** The region of the environment or the profile, or else `fallback`. */
+  region(fallback?: string): Promise<string>;
+  send(service: AwsService, region: string, request: OutboundRequest): Promise<OutboundResponse>;
+  /** Calls an action of a JSON API, in the region of `resource` if that is an ARN. */
+  call(service: keyof typeof JSON_APIS, action: string, resource: string, input: object): Promise<JsonObject>;
+  signIn?: () => Promise<unknown>;
+}
+
+export function createAwsClient(io: Io): AwsClient {
+  const { env, clock, http } = io;
+  const { credentials, mayRunCommand } = createAwsIdentity(io);
+  const profileRegion = once(async () => (await import('./profile.ts')).readAwsProfile(env).region);
+
+  const client: AwsClient = {
+    signIn: mayRunCommand ? credentials : undefined,
+
+    async region(fallback) {
+      const region = env.AWS_REGION || env.AWS_DEFAULT_REGION || (await profileRegion()) || fallback;
+      if (region) return readRegion(region);
+      throw noCredentials('No AWS region is known. Set AWS_REGION.');
+    },
+
+    async send(service, region, request) {
+      const { host, pathname: path } = new URL(request.url);
+      const { method, body } = request;
+      const keys = await credentials();
+      const date = new Date(clock.now()).toISOString().replace(/[-:]|\.\d+/g, '');
+      const unsigned = { ...request.headers, 'x-amz-date': date };
+      // A proxy may rewrite accept-encoding.
+      const extraHeadersToIgnore = { 'accept-encoding': true };
+      const message = { service, region, host, path, method, body, headers: unsigned, extraHeadersToIgnore };
+      const signed = Object.entries(aws4.sign(message, keys).headers ?? {});
+      const headers = Object.fromEntries(signed.map(([name, value]) => [name.toLowerCase(), String(value)]));
+      return http({ ...request, headers });
+    },
+
+    async call(service, action, resource, input) {
+      const { title, target } = JSON_APIS[service];
+      const arnRegion = resource.startsWith('arn:') && resource.split(':')[3];
+      const region = arnRegion ? readRegion(arnRegion) : await client.region();
+      const response = await client.send(service, region, {
+        url: `${serviceEndpoint(env, service, region)}/`,
+        method: 'POST',
+        headers: { 'content-type': 'application/x-amz-json-1.1', 'x-amz-target': `${target}.${action}` },
+        body: JSON.stringify(input),
+      });
+      const fix = `Check that it exists in ${region}, is enabled, and allows ${service}:${action}.`;
+      return jsonAnswer(title, response, fix);
+    },
+  };
+  return client;
+}

@@ -1,0 +1,55 @@
+import type { Io } from '../../shared/io.ts';
+import type { Clock } from '../../shared/support/clock.ts';
+import type { JsonObject } from '../../shared/support/json.ts';
+import type { Expiring } from '../../shared/support/memo.ts';
+import { textAt } from '../../shared/vendors/calls.ts';
+import { expiryOr, renewing } from '../../shared/vendors/credentials.ts';
+
+export interface AwsCredentials {
+  accessKeyId: string;
+  secretAccessKey: string;
+  sessionToken?: string;
+}
+
+export interface AwsIdentity {
+  credentials: () => Promise<AwsCredentials>;
+  mayRunCommand?: boolean;
+}
+
+/** The environment picks one source. If that fails, no other identity is tried in its place. */
+export function createAwsIdentity(io: Io): AwsIdentity {
+  const { env, clock } = io;
+  const { AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey } = env;
+  if (accessKeyId && secretAccessKey) {
+    return {
+      credentials: async () => ({ accessKeyId, secretAccessKey, sessionToken: env.AWS_SESSION_TOKEN }),
+    };
+  }
+  const tokenFile = env.AWS_WEB_IDENTITY_TOKEN_FILE;
+  if (tokenFile) {
+    return {
+      credentials: renewing(clock, async () => (await import('./roles.ts')).assumeRole(io, tokenFile)),
+    };
+  }
+  const inContainer = env.AWS_CONTAINER_CREDENTIALS_RELATIVE_URI || env.AWS_CONTAINER_CREDENTIALS_FULL_URI;
+  if (inContainer && !env.AWS_PROFILE) {
+    return { credentials: renewing(clock, async () => (await import('./roles.ts')).containerRole(io)) };
+  }
+  return {
+    credentials: renewing(clock, async () => (await import('./profile.ts')).profileCredentials(io)),
+    mayRunCommand: true,
+  };
+}
+
+/** Reads credentials as STS, a container's endpoint and the AWS CLI all give them. */
+export function credentialsOf(clock: Clock, answer: JsonObject): Expiring<AwsCredentials> {
+  const token = answer.SessionToken ?? answer.Token;
+  return {
+    value: {
+      accessKeyId: textAt(answer, 'AccessKeyId'),
+      secretAccessKey: textAt(answer, 'SecretAccessKey'),
+      sessionToken: typeof token === 'string' ? token : undefined,
+    },
+    expiresAt: expiryOr(clock, Date.parse(String(answer.Expiration))),
+  };
+}

@@ -1,0 +1,86 @@
+import { parseUrl } from '../../shared/http/urls.ts';
+import type { Io } from '../../shared/io.ts';
+import type { Expiring } from '../../shared/support/memo.ts';
+import { jsonAnswer, readEndpoint, textAt } from '../../shared/vendors/calls.ts';
+import { expiryOr, noCredentials, readCredentialFile, renewing } from '../../shared/vendors/credentials.ts';
+import { accessTokenOf, requestAccessToken } from '../../shared/vendors/oauth.ts';
+
+export interface AzureIdentity {
+  /** An access token for a resource such as `https://vault.azure.net`. */
+  token(resource: string): Promise<string>;
+  runsCommand: boolean;
+}
+
+type TokenSource = (io: Io, resource: string) => Promise<Expiring<string>>;
+
+/** The environment picks one source. If that fails, no other identity is tried in its place. */
+export function createAzureIdentity(io: Io): AzureIdentity {
+  const source = chooseSource(io);
+  const tokens = new Map<string, () => Promise<string>>();
+  return {
+    runsCommand: source === commandLineToken,
+    token(resource) {
+      const token = tokens.get(resource) ?? renewing(io.clock, () => source(io, resource));
+      tokens.set(resource, token);
+      return token();
+    },
+  };
+}
+
+function chooseSource({ env }: Io): TokenSource {
+  if (env.AZURE_CLIENT_SECRET || env.AZURE_FEDERATED_TOKEN_FILE) return applicationToken;
+  return env.IDENTITY_ENDPOINT && env.IDENTITY_HEADER ? managedIdentityToken : commandLineToken;
+}
+
+async function applicationToken(io: Io, resource: string): Promise<Expiring<string>> {
+  const { AZURE_TENANT_ID: tenant = '', AZURE_CLIENT_ID: client, AZURE_CLIENT_SECRET: secret } = io.env;
+  if (!client || !/^\w[\w.-]*$/.test(tenant)) {
+    throw noCredentials(
+      'A client secret or a federated token needs AZURE_TENANT_ID and AZURE_CLIENT_ID too.',
+    );
+  }
+  const host = io.env.AZURE_AUTHORITY_HOST || 'login.microsoftonline.com';
+  const authority = readEndpoint(host.includes('://') ? host : `https://${host}`, 'AZURE_AUTHORITY_HOST');
+  const proof: Record<string, string> = secret
+    ? { client_secret: secret }
+    : {
+        client_assertion_type: 'urn:ietf:params:oauth:client-assertion-type:jwt-bearer',
+        client_assertion: readCredentialFile(io.env.AZURE_FEDERATED_TOKEN_FILE ?? ''),
+      };
+  return requestAccessToken(
+    io,
+    `${authority}/${tenant}/oauth2/v2.0/token`,
+    { grant_type: 'client_credentials', client_id: client, scope: `${resource}/.default`, ...proof },
+    `Check AZURE_TENANT_ID, AZURE_CLIENT_ID and ${secret ? 'AZURE_CLIENT_SECRET' : 'the federated credential'}.`,
+  );
+}
+
+async function managedIdentityToken({ env, clock, http }: Io, resource: string): Promise<Expiring<string>> {
+  const url = parseUrl(env.IDENTITY_ENDPOINT ?? '');
+  if (!url) throw noCredentials('IDENTITY_ENDPOINT is not a URL.');
+  url.searchParams.set('api-version', '2019-08-01');
+  url.searchParams.set('resource', resource);
+  if (env.AZURE_CLIENT_ID) url.searchParams.set('client_id', env.AZURE_CLIENT_ID);
+  const response = await http({
+    url: url.href,
+    credentials: { 'x-identity-header': env.IDENTITY_HEADER ?? '' },
+    platformLocal: true,
+  });
+  const fix = 'Give the app a managed identity, and set AZURE_CLIENT_ID if that is user-assigned.';
+  return accessTokenOf(clock, jsonAnswer('The managed identity endpoint', response, fix));
+}
+
+async function commandLineToken({ env, clock }: Io, resource: string): Promise<Expiring<string>> {
+  const { askCommand } = await import('../../shared/vendors/command.ts');
+  const answer = await askCommand(
+    env,
+    'az',
+    ['account', 'get-access-token', '--output', 'json', '--resource', resource],
+    'Give the app a managed identity, run "az login", or set AZURE_TENANT_ID and AZURE_CLIENT_ID with ' +
+      'AZURE_CLIENT_SECRET or AZURE_FEDERATED_TOKEN_FILE.',
+  );
+  return {
+    value: textAt(answer, 'accessToken'),
+    expiresAt: expiryOr(clock, Number(answer.expires_on) * 1000),
+  };
+}

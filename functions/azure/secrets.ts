@@ -1,0 +1,16 @@
+import { AdapterError, quote } from '../../shared/errors.ts';
+import { failingAs, textAt } from '../../shared/vendors/calls.ts';
+import { findVaultItem, type VaultClient } from './vault.ts';
+
+export async function readAzureSecret(vault: VaultClient, name: string): Promise<Buffer> {
+  const item = findVaultItem('secrets', name);
+  if (!item) {
+    throw new AdapterError(
+      'config_invalid',
+      'Write an Azure secret as azure-secret:VAULT/NAME[/VERSION], or with its https URL in Key Vault.',
+    );
+  }
+  return failingAs('secret_unavailable', `Cannot read the Azure secret ${quote(item.url)}`, async () =>
+    Buffer.from(textAt(await vault(item, 'Key Vault Secrets User'), 'value')),
+  );
+}

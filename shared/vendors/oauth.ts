@@ -1,0 +1,27 @@
+import { displayUrl } from '../http/urls.ts';
+import type { Io } from '../io.ts';
+import type { Clock } from '../support/clock.ts';
+import type { JsonObject } from '../support/json.ts';
+import type { Expiring } from '../support/memo.ts';
+import { jsonAnswer, textAt } from './calls.ts';
+import { expiryOr } from './credentials.ts';
+
+export async function requestAccessToken(
+  { http, clock }: Io,
+  url: string,
+  form: Record<string, string>,
+  fix: string,
+): Promise<Expiring<string>> {
+  const response = await http({
+    url,
+    method: 'POST',
+    headers: { 'content-type': 'application/x-www-form-urlencoded' },
+    body: new URLSearchParams(form).toString(),
+  });
+  return accessTokenOf(clock, jsonAnswer(displayUrl(url), response, fix));
+}
+
+export function accessTokenOf(clock: Clock, answer: JsonObject): Expiring<string> {
+  const stated = Number(answer.expires_on) * 1000 || clock.now() + Number(answer.expires_in) * 1000;
+  return { value: textAt(answer, 'access_token'), expiresAt: expiryOr(clock, stated) };
+}
