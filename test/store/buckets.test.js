@@ -1,0 +1,89 @@
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { createAwsCloud } from '../../functions/aws/cloud.ts';
+import { createAzureCloud } from '../../functions/azure/cloud.ts';
+import { createOciCloud } from '../../functions/oci/cloud.ts';
+import { STORE_TIMEOUT_MS } from '../../shared/store/store.ts';
+import { startAws } from '../support/clouds/aws.js';
+import { startAzure } from '../support/clouds/azure.js';
+import { failureOf, loopbackIo, scriptedIo } from '../support/clouds/io.js';
+import { startOci } from '../support/clouds/oci.js';
+import { storeConformance } from './conformance.js';
+
+const BODY = Buffer.from('{}');
+
+describe.each([
+  ['S3', startAws, createAwsCloud, 'NoSuchBucket'],
+  ['OCI Object Storage', startOci, createOciCloud, 'BucketNotFound'],
+  ['Azure Blob Storage', startAzure, createAzureCloud, 'ContainerNotFound'],
+])('%s', (_, start, createCloud, missingBucket) => {
+  let service;
+  beforeAll(async () => void (service = await start()));
+  afterAll(() => service.close());
+
+  const open = (location = service.store) => createCloud(loopbackIo(service.env)).store(new URL(location));
+
+  function scripted(answer) {
+    const isSignIn = ({ url }) => url.pathname === '/identity';
+    const io = scriptedIo(service.env, (sent) =>
+      isSignIn(sent) ? { body: { access_token: 't' } } : answer(sent),
+    );
+    return { clock: io.clock, store: createCloud(io).store(new URL(service.store)) };
+  }
+
+  storeConformance({ expect, it }, open);
+
+  it('keeps an awkward prefix as text', async () => {
+    const store = open(service.store.replace('prefix', "a b+c/é(1)*'%3F%25/100%/"));
+    expect(await store.write('x.json', BODY, undefined)).toBe(true);
+    expect(service.objects.has("a b+c/é(1)*'?%/100%/x.json")).toBe(true);
+  });
+
+  it('does not take a missing bucket for a missing document or a lost race', async () => {
+    const store = open(service.store.replace(/bucket|container/, 'other'));
+    const expected = new RegExp(`^store_unavailable: .* 404 ${missingBucket}\\. Check`);
+    expect(await failureOf(store.read('x.json'))).toMatch(expected);
+    expect(await failureOf(store.write('x.json', BODY, '"1"'))).toMatch(expected);
+  });
+
+  it.each([403, 404, 429, 503])("fails on a bare %i, without the answer's prose", async (status) => {
+    const { store } = scripted(() => ({ status, body: { message: 'echoed-token' } }));
+    for (const failure of [
+      await failureOf(store.read('x')),
+      await failureOf(store.write('x', BODY, '"1"')),
+    ]) {
+      expect(failure).toMatch(new RegExp(`^store_unavailable: .* answered ${status}\\.`));
+      expect(failure).not.toContain('echoed-token');
+    }
+  });
+
+  it('repeats a read once after a server error, and never a write', async () => {
+    const statuses = [500, 200, 500, 200];
+    const { store } = scripted(() => ({ status: statuses.shift() }));
+    expect(await store.read('x')).toEqual({ body: BODY, version: '"1"' });
+    expect(await failureOf(store.write('x', BODY, '"1"'))).toMatch(/answered 500/);
+  });
+
+  it('refuses a document without an ETag', async () => {
+    expect(await failureOf(scripted(() => ({ headers: {} })).store.read('x'))).toMatch(/sent no ETag/);
+  });
+
+  it('gives up at the deadline', async () => {
+    const { clock, store } = scripted(() => new Promise(() => {}));
+    const failure = failureOf(store.read('x'));
+    await clock.advance(STORE_TIMEOUT_MS);
+    expect(await failure).toMatch(/^store_unavailable: .*within 3000 ms/);
+  });
+
+  it.each(['?regoin=x', '?endpoint=http://storage.example', '?region=evil.example/', '#part'])(
+    'refuses a location with %s',
+    async (suffix) => {
+      expect(await failureOf(() => open(service.store.split('?')[0] + suffix))).toMatch(/^config_invalid/);
+    },
+  );
+
+  it('refuses a password in the location without repeating it', async () => {
+    const failure = await failureOf(() => open(service.store.replace('//', '//user:hunter2@')));
+    expect(failure).toMatch(/^config_invalid: The store must be written as/);
+    expect(failure).not.toContain('hunter2');
+  });
+});

@@ -1,0 +1,51 @@
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { onTestFinished } from 'vitest';
+import { createHttp } from '../../../shared/http/client.ts';
+import { createNodeTransport } from '../../../shared/http/transport.ts';
+import { isLoopback } from '../../../shared/http/urls.ts';
+import { fakeClock } from '../clock.js';
+
+/** Real sockets, to loopback only. The clock starts at the real time, as signatures are dated, and stands still. */
+export function loopbackIo(env, clock = fakeClock(Date.now())) {
+  const transport = createNodeTransport({}, clock);
+  const guarded = async (exchange) => {
+    if (!isLoopback(exchange.url)) throw new Error(`A test tried to reach ${exchange.url.host}`);
+    return transport(exchange);
+  };
+  return { env, clock, http: createHttp(guarded, clock) };
+}
+
+/** No sockets: `answer(exchange)` gives `{ status, headers, body }`, and `sent` keeps every exchange. */
+export function scriptedIo(env, answer = () => ({})) {
+  const clock = fakeClock();
+  const sent = [];
+  const transport = async (exchange) => {
+    sent.push(exchange);
+    const { status = 200, headers = { etag: '"1"' }, body = {} } = await answer(exchange);
+    return { status, headers, body: Buffer.from(typeof body === 'string' ? body : JSON.stringify(body)) };
+  };
+  return { env, clock, sent, http: createHttp(transport, clock) };
+}
+
+/** A directory that lasts as long as the running test. Files whose text begins with `#!` can be run. */
+export function directoryWith(files = {}) {
+  const directory = mkdtempSync(join(tmpdir(), 'jwks-adapter-'));
+  onTestFinished(() => rmSync(directory, { recursive: true, force: true }));
+  for (const [name, text] of Object.entries(files)) {
+    mkdirSync(dirname(join(directory, name)), { recursive: true });
+    writeFileSync(join(directory, name), text, { mode: text.startsWith('#!') ? 0o700 : 0o600 });
+  }
+  return directory;
+}
+
+/** The failure of a promise or a function, as `code: message`. */
+export async function failureOf(work) {
+  try {
+    await (typeof work === 'function' ? work() : work);
+  } catch (error) {
+    return `${error.code}: ${error.message}`;
+  }
+  return 'no failure';
+}
