@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import aws4 from 'aws4';
 import type { OutboundRequest, OutboundResponse } from '../../shared/http/client.ts';
 import type { Io } from '../../shared/io.ts';
@@ -41,7 +42,10 @@ export function createAwsClient(io: Io): AwsClient {
       const { method, body } = request;
       const keys = await credentials();
       const date = new Date(clock.now()).toISOString().replace(/[-:]|\.\d+/g, '');
-      const unsigned = { ...request.headers, 'x-amz-date': date };
+      const digest = createHash('sha256')
+        .update(body ?? '')
+        .digest('hex');
+      const unsigned = { ...request.headers, 'x-amz-date': date, 'x-amz-content-sha256': digest };
       // A proxy may rewrite accept-encoding.
       const extraHeadersToIgnore = { 'accept-encoding': true };
       const message = { service, region, host, path, method, body, headers: unsigned, extraHeadersToIgnore };

@@ -88,7 +88,11 @@ describe('prune', () => {
     await store.prune('used', clock.now());
     await store.prune('never-written', clock.now());
     const left = filesOf(directory).map((path) => path.split('/@')[0]);
-    expect(left.toSorted()).toEqual(['used-too/old', 'used/notes.txt', 'used/rewritten']);
+    expect(left.toSorted((a, b) => (a < b ? -1 : 1))).toEqual([
+      'used-too/old',
+      'used/notes.txt',
+      'used/rewritten',
+    ]);
     expect(readdirSync(join(directory, 'used'))).not.toContain('old');
   });
 

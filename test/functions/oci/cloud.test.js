@@ -95,7 +95,7 @@ describe('credentials', () => {
       '.oci/config':
         '[DEFAULT]\ntenancy=T\nuser=U\nfingerprint=aa:bb\nkey_file=~/api.pem\npass_phrase=open=sesame\n' +
         '[session]\nkey_file=~/session.pem\nsecurity_token_file=~/token\n',
-      'api.pem': `${createPrivateKey(oci.trust('T/U/aa:bb')).export(encrypted)}OCI_API_KEY`,
+      'api.pem': `${createPrivateKey(oci.trust('T/U/aa:bb')).export(encrypted).toString()}OCI_API_KEY`,
       'session.pem': oci.trust('ST$session-token'),
       token: 'session-token\n',
     });

@@ -18,7 +18,7 @@ export function loopbackIo(env, clock = fakeClock(Date.now())) {
 }
 
 /** No sockets: `answer(exchange)` gives `{ status, headers, body }`, and `sent` keeps every exchange. */
-export function scriptedIo(env, answer = () => ({})) {
+export function scriptedIo(env, answer = async () => ({})) {
   const clock = fakeClock();
   const sent = [];
   const transport = async (exchange) => {
