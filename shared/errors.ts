@@ -10,6 +10,7 @@ export const ERROR_KINDS = {
   config_invalid: 'setup',
   usage: 'setup',
 
+  document_unreadable: 'refused',
   document_too_large: 'refused',
   document_too_deep: 'refused',
   document_malformed: 'refused',
@@ -68,6 +69,7 @@ export const ERROR_KINDS = {
   credentials_unavailable: 'unavailable',
   revocations_unavailable: 'unavailable',
   signer_unavailable: 'unavailable',
+  listen_failed: 'unavailable',
   prewarm_failed: 'unavailable',
   internal_error: 'unavailable',
 } as const satisfies Record<string, ErrorKind>;
@@ -90,8 +92,9 @@ export class AdapterError extends Error {
 /** Other libraries' messages may quote their input, so only the error's class and origin are kept. */
 export function toAdapterError(error: unknown): AdapterError {
   if (error instanceof AdapterError) return error;
-  const origin = error instanceof Error ? error.stack?.match(/^ {4}at ([\w.<> ]+) \(/m)?.[1] : undefined;
-  return new AdapterError('internal_error', `Unexpected ${causeOf(error)}${origin ? ` in ${origin}` : ''}.`);
+  const origin =
+    error instanceof Error ? error.stack?.match(/[\w.-]{1,40}\.[cm]?[jt]s:\d+:\d+/)?.[0] : undefined;
+  return new AdapterError('internal_error', `Unexpected ${causeOf(error)}${origin ? ` at ${origin}` : ''}.`);
 }
 
 /** A foreign error's code, such as ENOENT, or else its class. */

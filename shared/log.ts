@@ -1,4 +1,4 @@
-import type { AdapterError } from './errors.ts';
+import type { AdapterError, ErrorCode } from './errors.ts';
 import type { Clock } from './support/clock.ts';
 
 const LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
@@ -18,6 +18,6 @@ export function createLogs(clock: Clock, lowestLevel = ''): (write: LogWriter, r
   };
 }
 
-export function errorFields(error: AdapterError): { code: string; message: string } {
+export function errorFields(error: AdapterError): { code: ErrorCode; message: string } {
   return { code: error.code, message: error.message };
 }

@@ -17,12 +17,15 @@ export function once<T>(load: () => Promise<T>): () => Promise<T> {
 }
 
 /** Keeps what `load` gives until it expires, with one load in flight. A failure is not kept. */
-export function untilExpiry<T>(clock: Clock, load: () => Promise<Expiring<T>>): () => Promise<T> {
+export function untilExpiry<T, Args extends unknown[] = []>(
+  clock: Clock,
+  load: (...args: Args) => Promise<Expiring<T>>,
+): (...args: Args) => Promise<T> {
   let held: Expiring<T> | undefined;
   let flight: Promise<Expiring<T>> | undefined;
-  return async () => {
+  return async (...args) => {
     if (!held || clock.now() >= held.expiresAt) {
-      held = await (flight ??= load().finally(() => (flight = undefined)));
+      held = await (flight ??= load(...args).finally(() => (flight = undefined)));
     }
     return held.value;
   };

@@ -1,0 +1,109 @@
+import type { KeyObject } from 'node:crypto';
+import { quote } from '../errors.ts';
+import { type JsonObject, own } from '../support/json.ts';
+import { decodeBase64 } from '../support/text.ts';
+import { type Note, Unusable } from './findings.ts';
+import { type Material, toKeyObject } from './public-key.ts';
+
+const COORDINATE_BYTES = { 'P-256': 32, 'P-384': 48, 'P-521': 66 };
+const MAX_MODULUS_BYTES = 2048;
+const MAX_EXPONENT_BYTES = 8;
+
+/** Builds canonical material from the public members alone, so that no other member can pass through. */
+export function readMaterial(jwk: JsonObject, note?: Note): Material {
+  const material = readByType(jwk);
+  const repaired = Object.entries(material).filter(([member, value]) => jwk[member] !== value);
+  if (repaired.length > 0) {
+    note?.(
+      'encoding_repaired',
+      `${repaired.map(([member]) => member).join(' and ')} rewritten in canonical form`,
+    );
+  }
+  return material;
+}
+
+export function materialOf(key: KeyObject): Material {
+  return readMaterial(exportJwk(key));
+}
+
+export function exportJwk(key: KeyObject): JsonObject {
+  try {
+    return key.export({ format: 'jwk' });
+  } catch {
+    throw new Unusable('key_unsupported', `a key of type ${key.asymmetricKeyType} has no JWK form`);
+  }
+}
+
+function readByType(jwk: JsonObject): Material {
+  switch (typeof jwk.kty === 'string' ? jwk.kty.toUpperCase() : undefined) {
+    case 'RSA':
+      return readRsa(jwk);
+    case 'EC':
+      return readEc(jwk);
+    case 'OKP':
+      return readOkp(jwk);
+    case 'OCT':
+      throw new Unusable('key_symmetric', 'it is a shared secret');
+    case undefined:
+      throw new Unusable(
+        'key_malformed',
+        'mod' in jwk
+          ? 'it has no "kty", and uses "mod" and "exp" from a draft before RFC 7517'
+          : 'it has no "kty"',
+      );
+    default:
+      throw new Unusable('key_unsupported', `the key type ${quote(jwk.kty, 20)} is not supported`);
+  }
+}
+
+function readRsa(jwk: JsonObject): Material {
+  const modulus = integer(jwk, 'n', MAX_MODULUS_BYTES);
+  const exponent = integer(jwk, 'e', MAX_EXPONENT_BYTES);
+  const value = BigInt(`0x0${exponent.toString('hex')}`);
+  // With an exponent of 1, anyone can sign.
+  if (value < 3n || value % 2n === 0n)
+    throw new Unusable('key_malformed', '"e" is not an odd number above 1');
+  if (modulus.length === 0) throw new Unusable('key_malformed', '"n" is zero');
+  return { kty: 'RSA', n: modulus.toString('base64url'), e: exponent.toString('base64url') };
+}
+
+function readEc(jwk: JsonObject): Material {
+  const size = typeof jwk.crv === 'string' ? own(COORDINATE_BYTES, jwk.crv) : undefined;
+  if (!size) throw unsupportedCurve(jwk);
+  const coordinate = (member: string): string => {
+    const bytes = integer(jwk, member, size);
+    return Buffer.concat([Buffer.alloc(size - bytes.length), bytes]).toString('base64url');
+  };
+  const crv = jwk.crv as keyof typeof COORDINATE_BYTES;
+  const material: Material = { kty: 'EC', crv, x: coordinate('x'), y: coordinate('y') };
+  try {
+    toKeyObject(material);
+  } catch {
+    throw new Unusable('key_malformed', `the point is not on ${crv}`);
+  }
+  return material;
+}
+
+function readOkp(jwk: JsonObject): Material {
+  if (jwk.crv === 'X25519' || jwk.crv === 'X448') {
+    throw new Unusable('key_not_for_signing', `${jwk.crv} is for key agreement`);
+  }
+  if (jwk.crv !== 'Ed25519') throw unsupportedCurve(jwk);
+  const point = decodeBase64(jwk.x);
+  if (point?.length !== 32) throw new Unusable('key_malformed', '"x" is not 32 bytes of base64');
+  return { kty: 'OKP', crv: 'Ed25519', x: point.toString('base64url') };
+}
+
+function unsupportedCurve(jwk: JsonObject): Unusable {
+  return new Unusable('key_unsupported', `the curve ${quote(jwk.crv, 20)} is not supported`);
+}
+
+function integer(jwk: JsonObject, member: string, maxBytes: number): Buffer {
+  const bytes = decodeBase64(jwk[member]);
+  if (!bytes) throw new Unusable('key_malformed', `"${member}" is missing or is not base64`);
+  const firstDigit = bytes.findIndex((byte) => byte !== 0);
+  const digits = bytes.subarray(firstDigit === -1 ? bytes.length : firstDigit);
+  if (digits.length > maxBytes)
+    throw new Unusable('key_malformed', `"${member}" is longer than ${maxBytes} bytes`);
+  return digits;
+}
