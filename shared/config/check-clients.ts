@@ -1,0 +1,62 @@
+import { checkClaimNames } from './check-minting.ts';
+import { nearest, pathTo, type Report } from './mistakes.ts';
+import type { Source } from './resolve-source.ts';
+import { type ClientConfig, type ConfigDocument, GRANTS } from './schema.ts';
+
+export function checkClient(
+  id: string,
+  client: ClientConfig,
+  config: ConfigDocument,
+  sources: Source[],
+  reportAt: Report,
+): void {
+  const path = pathTo('clients', id);
+  const report: Report = (key, problem) => reportAt(`${path}.${key}`, problem);
+  const { allow, exchange } = client;
+
+  if (!client.secret && !client.keys) report('secret', 'required, unless the client has "keys"');
+  if (client.keys && !config.publicUrl)
+    reportAt('publicUrl', 'required as the audience of client assertions');
+  if (allow.includes('revoke') && !config.revocation.enabled)
+    report('allow', '"revoke" needs revocation.enabled');
+  if (GRANTS.some((grant) => allow.includes(grant))) {
+    if (!config.minting) report('allow', 'a grant needs the "minting" section');
+    if (!client.audiences) report('audiences', 'required for a client that gets tokens');
+  }
+  if (allow.includes('token_exchange') && !exchange) report('exchange', 'required with "token_exchange"');
+  if (allow.includes('jwt_bearer') && !exchange && !client.keys)
+    report('keys', '"jwt_bearer" needs "keys" or "exchange"');
+
+  requireKnown(`${path}.upstreams`, client.upstreams, Object.keys(config.upstreams), 'an upstream', reportAt);
+  checkClaimNames(`${path}.claims`, Object.keys(client.claims ?? {}), reportAt);
+  if (!exchange) return;
+
+  const verifying = sources.filter(({ audiences }) => audiences).map(({ name }) => name);
+  requireKnown(
+    `${path}.exchange.sources`,
+    exchange.sources,
+    verifying,
+    'a source with "audiences"',
+    reportAt,
+  );
+  checkClaimNames(`${path}.exchange.copy`, exchange.copy ?? [], reportAt);
+  checkClaimNames(`${path}.exchange.rename`, Object.values(exchange.rename ?? {}), reportAt);
+  checkClaimNames(`${path}.exchange.set`, Object.keys(exchange.set ?? {}), reportAt);
+  const mapped = Object.values(exchange.scopesFrom ?? {}).flatMap((byValue) => Object.values(byValue).flat());
+  requireKnown(`${path}.exchange.scopesFrom`, mapped, client.scopes, "one of the client's scopes", reportAt);
+}
+
+export function requireKnown(
+  path: string,
+  names: readonly string[] | undefined,
+  known: string[],
+  what: string,
+  report: Report,
+): void {
+  const stray = names?.find((name) => !known.includes(name));
+  if (stray === undefined) return;
+  report(
+    path,
+    `"${stray}" is not ${what}${known.length > 0 ? `; the nearest is "${nearest(stray, known)}"` : ''}`,
+  );
+}

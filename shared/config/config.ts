@@ -1,0 +1,116 @@
+import * as v from 'valibot';
+import { isRemote } from '../sources/key-set.ts';
+import { asArray } from '../support/json.ts';
+import { checkClient, requireKnown } from './check-clients.ts';
+import { checkMinting, checkUpstream, PUBLISHING_DELAY_SECONDS } from './check-minting.ts';
+import { type MintingConfig, OWN_KEYS_SECONDS } from './minting-schema.ts';
+import { collectMistakes, type Report, reportIssue, reportStrayKeys } from './mistakes.ts';
+import { resolveSource, type Source } from './resolve-source.ts';
+import { type ConfigDocument, configSchema } from './schema.ts';
+import { sourceSchema } from './source-schema.ts';
+
+export interface Config extends Omit<ConfigDocument, 'sources'> {
+  /** With minting on, the last one is `self`. */
+  sources: Source[];
+  /** The source that every GET path serves, in the drop-in mode of the AZURE_JWKS_* variables. */
+  catchAllSource?: string;
+}
+
+/** The source that stands for our own tokens and keys. */
+export const SELF = 'self';
+const RESERVED_SOURCE_NAMES = [SELF, 'forward-auth'];
+
+/** Validates a parsed document and fills in presets and defaults. */
+export function resolveConfig(input: unknown, serverless: boolean): Config {
+  const document = collectMistakes((report) => {
+    reportStrayKeys(configSchema, input, '', report);
+    const { issues = [], output } = v.safeParse(configSchema, input);
+    for (const issue of issues) reportIssue(issue, report);
+    return output as ConfigDocument;
+  });
+
+  return collectMistakes((report) => {
+    const sources = Object.entries(document.sources).map(([name, written]): Source => {
+      if (RESERVED_SOURCE_NAMES.includes(name)) report(`sources.${name}`, 'this name is reserved');
+      const upstream = asArray(written.auth?.upstream);
+      requireKnown(
+        `sources.${name}.auth.upstream`,
+        upstream,
+        Object.keys(document.upstreams),
+        'an upstream',
+        report,
+      );
+      const source = resolveSource(name, written, document.cache, report);
+      return { ...source, fromSnapshot: document.snapshot && isRemote(source) };
+    });
+    if (document.minting) {
+      checkMinting(document, document.minting, serverless, report);
+      sources.push(ownSource(document, document.minting));
+    }
+    if (sources.length === 0 && Object.keys(document.upstreams).length === 0) {
+      report('sources', 'expected at least one source, or "minting", or "upstreams"');
+    }
+    if (document.revocation.maxAgeSeconds < document.revocation.refreshSeconds) {
+      report('revocation.maxAgeSeconds', 'expected at least refreshSeconds');
+    }
+    if (document.snapshot && document.store === 'memory')
+      report('store', '"snapshot" needs a store to import into');
+    checkOneSourcePerToken(sources, report);
+    for (const [id, client] of Object.entries(document.clients))
+      checkClient(id, client, document, sources, report);
+    for (const [name, upstream] of Object.entries(document.upstreams)) checkUpstream(name, upstream, report);
+    return { ...document, sources };
+  });
+}
+
+/** A source that only holds keys, such as a client's or the one given on the command line. */
+export function keysOnlySource(
+  name: string,
+  written: v.InferInput<typeof sourceSchema>,
+  cache?: Config['cache'],
+): Source {
+  return resolveSource(name, v.parse(sourceSchema, written), cache, () => {});
+}
+
+/** The URL of one of our routes. */
+export function linkTo(publicUrl: string, path: string): string {
+  return publicUrl.replace(/\/$/, '') + path;
+}
+
+function ownSource({ publicUrl = '', clients, cache }: ConfigDocument, minting: MintingConfig): Source {
+  const { announceSeconds, gatewayCacheSeconds } = minting.rotation;
+  const audiences = [minting, ...Object.values(clients)].flatMap((holder) => holder.audiences ?? []);
+  // A stale set hides an announced key, so it may last only as long as the announcement has to spare.
+  const spareSeconds = Math.max(0, announceSeconds - gatewayCacheSeconds - PUBLISHING_DELAY_SECONDS);
+  const source = keysOnlySource(
+    SELF,
+    { typ: 'at+jwt', scopeClaims: ['scope'], keepX5c: minting.certificateHeaders?.includes('x5c') },
+    {
+      ...cache,
+      minSeconds: OWN_KEYS_SECONDS,
+      maxSeconds: OWN_KEYS_SECONDS,
+      staleSeconds: Math.min(cache?.staleSeconds ?? 86_400, spareSeconds),
+      cooldownSeconds: 1,
+    },
+  );
+  return { ...source, issuers: [publicUrl], audiences: [...new Set(audiences)] };
+}
+
+function checkOneSourcePerToken(sources: Source[], report: Report): void {
+  const owners = new Map<string, Source[]>();
+  for (const source of sources.filter(({ audiences }) => audiences)) {
+    for (const issuer of new Set(source.issuers)) {
+      const others = owners.get(issuer) ?? [];
+      const rival = others.find(
+        ({ audiences }) =>
+          source.name === SELF || audiences?.some((each) => source.audiences?.includes(each)),
+      );
+      if (rival)
+        report(`sources.${rival.name}`, `its issuer and audience are also those of "${source.name}"`);
+      owners.set(issuer, [...others, source]);
+    }
+  }
+  const [first, second] = sources.filter(({ introspection }) => introspection);
+  if (second)
+    report(`sources.${second.name}.introspection`, `only one source may have it, and "${first?.name}" does`);
+}

@@ -1,0 +1,78 @@
+import * as v from 'valibot';
+import { CLOUD_SCHEMES } from '../cloud.ts';
+import { isSecure, parseUrl } from '../http/urls.ts';
+import { ALGORITHMS } from '../keys/algorithms.ts';
+
+// Each message completes the sentence "expected ...".
+
+export const SECRET_SCHEMES = ['env', 'file', ...Object.keys(CLOUD_SCHEMES.secret)];
+const YEAR_SECONDS = 366 * 86_400;
+
+export const text = v.pipe(v.string('text'), v.minLength(1, 'text that is not empty'));
+export const flag = v.boolean('true or false');
+export const count = v.pipe(v.number('a number'), v.integer('a whole number'), v.minValue(1, 'at least 1'));
+export const algorithm = v.picklist(ALGORITHMS);
+
+export function seconds(min = 0, max = 10 * YEAR_SECONDS): v.GenericSchema<number> {
+  const range = `from ${min} to ${max} seconds`;
+  return v.pipe(v.number('a number of seconds'), v.minValue(min, range), v.maxValue(max, range));
+}
+
+export function pattern(regex: RegExp, expected: string): v.GenericSchema<string> {
+  return v.pipe(v.string(expected), v.regex(regex, expected));
+}
+
+export function list<Item>(item: v.GenericSchema<Item>): v.GenericSchema<Item[]> {
+  return v.pipe(v.array(item, 'a list'), v.minLength(1, 'a list that is not empty'));
+}
+
+export function oneOrMore<Item>(
+  item: v.GenericSchema<Item>,
+  expected: string,
+): v.GenericSchema<Item | Item[]> {
+  return v.union([item, list(item)], `${expected}, or a list of them`);
+}
+
+export function reference(schemes: string[], what: string): v.GenericSchema<string> {
+  return pattern(new RegExp(`^(${schemes.join('|')}):.`), `${what} that starts with ${schemes.join(':, ')}:`);
+}
+
+export const secret = reference(SECRET_SCHEMES, 'a secret reference');
+
+export function isSafeUrl(value: string): boolean {
+  const url = parseUrl(value);
+  return url !== undefined && isSecure(url) && !url.username && !url.password && !/\s/.test(value);
+}
+
+export function isSecretReference(value: string): boolean {
+  return SECRET_SCHEMES.some((scheme) => value.startsWith(`${scheme}:`));
+}
+
+const URL_RULE = 'an https URL (or http on loopback) with no user name or password';
+export const url = v.pipe(v.string(URL_RULE), v.check(isSafeUrl, URL_RULE));
+
+export const keyLocation = v.pipe(
+  v.string(URL_RULE),
+  v.check(
+    (value) => isSafeUrl(value) || isSecretReference(value),
+    `${URL_RULE}, file:PATH or a secret reference`,
+  ),
+);
+
+export const name = pattern(/^[A-Za-z0-9][\w.-]{0,62}$/, 'a name of up to 63 letters, digits and "._-"');
+/** RFC 6749 section 3.3. */
+export const SCOPE_TOKEN = /^[!#-[\]-~]+$/;
+export const scope = pattern(SCOPE_TOKEN, 'a scope with no space, quote or backslash');
+export const scalar = v.union([v.string(), v.number(), v.boolean()], 'text, a number, true or false');
+export const jsonClaims = v.record(text, v.unknown());
+
+/** A private key of the user's own, or one in a KMS. */
+export const signingKey = v.strictObject({
+  key: reference([...SECRET_SCHEMES, ...Object.keys(CLOUD_SCHEMES.kmsKey)], 'a secret or KMS reference'),
+  passphrase: v.optional(secret),
+  certificate: v.optional(secret),
+  kid: v.optional(text),
+  alg: v.optional(algorithm),
+});
+
+export type SigningKeyConfig = v.InferOutput<typeof signingKey>;

@@ -1,0 +1,71 @@
+import { AdapterError, toAdapterError } from '../errors.ts';
+import type { Env } from '../io.ts';
+import { LIMITS } from '../limits.ts';
+import type { Secrets } from '../secrets.ts';
+import { tooLarge } from '../support/files.ts';
+import { isObject, parseJson } from '../support/json.ts';
+import { decodeText } from '../support/text.ts';
+import { type Config, resolveConfig } from './config.ts';
+import { DROP_IN_SOURCE, dropInDocument, inTermsOfVariables } from './drop-in.ts';
+import { isSecretReference } from './fields.ts';
+
+export interface ConfigOrigin {
+  env: Env;
+  /** Stands in for JWKS_ADAPTER_CONFIG. An object is taken as already parsed. */
+  config?: string | object;
+  serverless?: boolean;
+  /** The drop-in mode's URL when AZURE_JWKS_URI is not set. */
+  defaultKeysUrl?: string;
+}
+
+export async function loadConfig(origin: ConfigOrigin, secrets: Secrets): Promise<Config> {
+  const { env, serverless = false } = origin;
+  const setting = origin.config ?? env.JWKS_ADAPTER_CONFIG?.trim();
+  if (setting) {
+    const document = typeof setting === 'string' ? await readDocument(setting, secrets) : setting;
+    return resolveConfig(withDeployment(document, env), serverless);
+  }
+
+  const dropIn = dropInDocument(env, origin.defaultKeysUrl);
+  if (!dropIn) throw invalid('There is no configuration. Set JWKS_ADAPTER_CONFIG, or AZURE_JWKS_URI.');
+  try {
+    return { ...resolveConfig(withDeployment(dropIn, env), serverless), catchAllSource: DROP_IN_SOURCE };
+  } catch (error) {
+    throw invalid(inTermsOfVariables(toAdapterError(error).message));
+  }
+}
+
+/** Infra files know the gateway's URL and the bucket only as they deploy, so these two have variables. */
+function withDeployment(document: unknown, env: Env): unknown {
+  const { JWKS_ADAPTER_PUBLIC_URL: publicUrl, JWKS_ADAPTER_STORE: store } = env;
+  return isObject(document)
+    ? { ...(publicUrl && { publicUrl }), ...(store && { store }), ...document }
+    : document;
+}
+
+/** The setting is the text itself, a path, or a secret reference. */
+export async function readDocumentBytes(setting: string, secrets: Secrets): Promise<Buffer> {
+  if (/^\uFEFF*\{|\n|:\s/.test(setting)) return Buffer.from(setting);
+  return secrets.read(isSecretReference(setting) ? setting : `file:${setting}`);
+}
+
+async function readDocument(setting: string, secrets: Secrets): Promise<unknown> {
+  try {
+    const bytes = await readDocumentBytes(setting, secrets);
+    if (bytes.length > LIMITS.documentBytes) throw tooLarge('The configuration', LIMITS.documentBytes);
+    return await parse(decodeText(bytes, 'The configuration'));
+  } catch (caught) {
+    const error = toAdapterError(caught);
+    // A vault that is down is an outage; everything else here is a mistake.
+    throw error.kind === 'unavailable' && /^\w+-secret:/.test(setting) ? error : invalid(error.message);
+  }
+}
+
+async function parse(text: string): Promise<unknown> {
+  if (/^\s*\{\s*["}]/.test(text)) return parseJson(text, 'The configuration');
+  return (await import('./yaml.ts')).parseYaml(text);
+}
+
+function invalid(message: string): AdapterError {
+  return new AdapterError('config_invalid', message);
+}

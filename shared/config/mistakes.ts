@@ -1,0 +1,81 @@
+import { distance } from 'fastest-levenshtein';
+import type * as v from 'valibot';
+import { AdapterError, quote } from '../errors.ts';
+import { isObject, own } from '../support/json.ts';
+
+// A value is never repeated in a message: it may be a secret in the wrong place.
+
+/** Records one mistake. `path` is dotted, as in `sources.entra.tenant`. */
+export type Report = (path: string, problem: string) => void;
+
+const MAX_SHOWN = 10;
+
+/** Runs `check`, and throws all that it reports as one error. */
+export function collectMistakes<T>(check: (report: Report) => T): T {
+  const mistakes = new Map<string, string>();
+  const result = check((path, problem) => mistakes.has(path) || mistakes.set(path, problem));
+  if (mistakes.size === 0) return result;
+  const lines = [...mistakes]
+    .slice(0, MAX_SHOWN)
+    .map(([path, problem]) => `${path || 'top level'}: ${problem}`);
+  throw new AdapterError('config_invalid', `Invalid configuration. ${lines.join('; ')}.`);
+}
+
+export function nearest(word: string, candidates: readonly string[]): string | undefined {
+  const gap = (candidate: string): number =>
+    distance(word.slice(0, 64).toLowerCase(), candidate.toLowerCase());
+  return candidates.toSorted((a, b) => gap(a) - gap(b))[0];
+}
+
+export function pathTo(parent: string, key: unknown): string {
+  if (typeof key === 'number') return `${parent}[${key}]`;
+  const name = /^[\w$-]{1,63}$/.test(String(key)) ? String(key) : quote(key, 40);
+  return parent ? `${parent}.${name}` : name;
+}
+
+interface SchemaNode {
+  type: string;
+  entries?: Record<string, SchemaNode>;
+  wrapped?: SchemaNode;
+  value?: SchemaNode;
+  item?: SchemaNode;
+}
+
+/** Reports every unknown key, and what valibot lets pass: a list for a mapping, and the keys that it skips. */
+export function reportStrayKeys(schema: SchemaNode, value: unknown, path: string, report: Report): void {
+  if (value === undefined) return;
+  const { wrapped, item, entries, value: member } = schema;
+  if (wrapped) return reportStrayKeys(wrapped, value, path, report);
+  if (item && Array.isArray(value)) {
+    return value.forEach((each, index) => reportStrayKeys(item, each, pathTo(path, index), report));
+  }
+  if (!entries && !member) return;
+  if (!isObject(value)) return report(path, `expected a mapping, found ${describe(value)}`);
+
+  for (const [key, each] of Object.entries(value)) {
+    const child = entries ? own(entries, key) : member;
+    if (!child)
+      report(pathTo(path, key), `unknown key; the nearest is "${nearest(key, Object.keys(entries ?? {}))}"`);
+    else if (['__proto__', 'constructor', 'prototype'].includes(key))
+      report(pathTo(path, key), 'this name is reserved');
+    else reportStrayKeys(child, each, pathTo(path, key), report);
+  }
+}
+
+export function reportIssue(issue: v.BaseIssue<unknown>, report: Report): void {
+  const path = (issue.path ?? []).reduce<string>((parent, { key }) => pathTo(parent, key), '');
+  if (issue.type === 'strict_object') return report(path, 'required, but missing');
+  if (issue.type === 'picklist') {
+    const options = (issue.expected ?? '').replace(/[()"]/g, '').split(' | ');
+    const hint = typeof issue.input === 'string' ? `; the nearest is "${nearest(issue.input, options)}"` : '';
+    return report(path, `expected one of ${options.join(', ')}${hint}`);
+  }
+  const found = issue.kind === 'schema' && issue.type !== 'union' ? `, found ${describe(issue.input)}` : '';
+  report(path, `expected ${issue.message}${found}`);
+}
+
+function describe(value: unknown): string {
+  if (value === null || value === undefined) return 'nothing';
+  if (typeof value === 'object') return Array.isArray(value) ? 'a list' : 'a mapping';
+  return typeof value === 'string' ? 'text' : `a ${typeof value} (quotes would make it text)`;
+}

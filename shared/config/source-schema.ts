@@ -1,0 +1,116 @@
+import * as v from 'valibot';
+import { ALGORITHMS, HMAC_ALGORITHMS } from '../keys/algorithms.ts';
+import { ENTRA_CLOUDS, type EntraCloud } from '../keys/entra.ts';
+import { PROFILE_NAMES } from '../keys/profiles.ts';
+import { PROVIDER_NAMES } from '../sources/presets.ts';
+import * as field from './fields.ts';
+
+const GUID_PATTERN = '[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}';
+export const guid = field.pattern(new RegExp(`^${GUID_PATTERN}$`), 'a GUID');
+export const entraCloud = v.picklist(Object.keys(ENTRA_CLOUDS) as EntraCloud[]);
+const pathSegment = field.pattern(/^\w[\w.@-]*$/, 'a name of letters, digits and "._-@"');
+
+export const cacheSchema = v.strictObject({
+  minSeconds: v.optional(field.seconds()),
+  maxSeconds: v.optional(field.seconds()),
+  staleSeconds: v.optional(field.seconds()),
+  cooldownSeconds: v.optional(field.seconds()),
+  timeoutSeconds: v.optional(field.seconds(0.01, 300)),
+});
+
+/** What presets build their URLs from. Each is held to a form that cannot change the rest of a URL. */
+const presetParameters = v.strictObject({
+  tenant: v.optional(
+    field.pattern(
+      new RegExp(`^(${GUID_PATTERN}|common|organizations|consumers)$`),
+      "the tenant's GUID, common, organizations or consumers",
+    ),
+  ),
+  cloud: v.optional(entraCloud),
+  version: v.optional(v.picklist([1, 2])),
+  appId: v.optional(guid),
+  domain: v.optional(field.pattern(/^[A-Za-z0-9.-]+(:\d+)?$/, 'a host name, without https:// or a path')),
+  policy: v.optional(pathSegment),
+  serviceAccount: v.optional(pathSegment),
+  project: v.optional(pathSegment),
+  userPool: v.optional(
+    field.pattern(/^[a-z0-9-]+_[A-Za-z0-9]+$/, 'a user pool id such as eu-west-1_Ab12Cd34E'),
+  ),
+  tokenUse: v.optional(v.picklist(['access', 'id'])),
+  authorizationServer: v.optional(pathSegment),
+  url: v.optional(field.url),
+  realm: v.optional(pathSegment),
+});
+
+export type PresetParameters = v.InferOutput<typeof presetParameters>;
+export const PRESET_PARAMETERS = Object.keys(presetParameters.entries) as (keyof PresetParameters)[];
+
+const fetching = {
+  issuer: v.optional(field.oneOrMore(field.text, 'an issuer')),
+  keys: v.optional(
+    v.union([v.literal('none'), field.keyLocation], 'a URL, file:PATH, a secret reference or none'),
+  ),
+  ca: v.optional(field.secret),
+  auth: v.optional(
+    v.strictObject({
+      bearer: v.optional(field.secret),
+      username: v.optional(field.pattern(/^[^:]+$/, 'a user name with no colon')),
+      password: v.optional(field.secret),
+      headers: v.optional(v.record(field.pattern(/^[\w-]+$/, 'a header name'), field.secret)),
+      upstream: v.optional(field.name),
+    }),
+  ),
+  cache: v.optional(cacheSchema),
+};
+
+const publishing = {
+  profile: v.optional(v.picklist(PROFILE_NAMES), 'standard'),
+  limits: v.optional(
+    v.strictObject({
+      maxKeys: v.optional(field.count),
+      maxBytes: v.optional(field.count),
+      minRsaBits: v.optional(v.pipe(field.count, v.minValue(1024, 'at least 1024'))),
+      maxRsaBits: v.optional(field.count),
+      algorithms: v.optional(field.list(field.algorithm)),
+    }),
+  ),
+  alg: v.optional(v.picklist(ALGORITHMS.filter((alg) => /^[RP]S/.test(alg)))),
+  pin: v.optional(field.list(field.text)),
+  overLimit: v.optional(v.picklist(['trim', 'fail'])),
+  keepX5c: v.optional(field.flag),
+};
+
+const verifying = {
+  audiences: v.optional(field.list(field.text)),
+  audienceClaim: v.optional(field.text),
+  tenants: v.optional(v.union([v.literal('any'), field.list(guid)], 'a list of tenant GUIDs, or any')),
+  algorithms: v.optional(field.list(v.picklist([...ALGORITHMS, ...HMAC_ALGORITHMS]))),
+  skewSeconds: v.optional(field.seconds(0, 600), 30),
+  typ: v.optional(field.oneOrMore(field.text, 'a token type')),
+  maxAgeSeconds: v.optional(field.seconds(1)),
+  requiredClaims: v.optional(field.list(field.text)),
+  claims: v.optional(v.record(field.text, field.oneOrMore(field.scalar, 'a value'))),
+  scopeClaims: v.optional(field.list(field.text), ['scope', 'scp', 'roles']),
+  allowPadding: v.optional(field.flag),
+  secret: v.optional(v.strictObject({ value: field.secret, encoding: v.picklist(['plain', 'base64']) })),
+  introspection: v.optional(
+    v.strictObject({
+      endpoint: field.url,
+      clientId: field.text,
+      clientSecret: field.secret,
+      clientAuth: v.optional(v.picklist(['basic', 'post']), 'basic'),
+      cacheSeconds: v.optional(field.seconds(0, 3600), 30),
+    }),
+  ),
+};
+
+export const sourceSchema = v.strictObject({
+  provider: v.optional(v.picklist(PROVIDER_NAMES)),
+  ...presetParameters.entries,
+  ...fetching,
+  ...publishing,
+  ...verifying,
+});
+
+export type SourceConfig = v.InferOutput<typeof sourceSchema>;
+export type CacheConfig = v.InferOutput<typeof cacheSchema>;
