@@ -1,0 +1,97 @@
+import * as v from 'valibot';
+import { isSecretReference } from '../config/fields.ts';
+import type { Source } from '../config/resolve-source.ts';
+import { ALGORITHMS } from '../keys/algorithms.ts';
+import type { Realm } from '../keys/entra.ts';
+import { FINDING_CODES } from '../keys/findings.ts';
+import type { KeySet } from '../keys/normalise.ts';
+import { thumbprintOf } from '../keys/public-key.ts';
+import type { Log } from '../log.ts';
+import { sha256 } from '../support/digest.ts';
+
+/** A provider's answer, with what is needed to ask again cheaply. Times are in milliseconds. */
+export interface FetchedSet extends KeySet {
+  /** The provider's Cache-Control, before clamping. */
+  maxAgeSeconds?: number;
+  etag?: string;
+  lastModified?: string;
+  /** Where discovery led, when, and the cloud that it named. */
+  discovered?: { url: string; at: number; cloud?: string };
+  /** Only for keys from a snapshot. */
+  snapshot?: { createdAt: number; expiresAt: number };
+}
+
+export interface HeldSet extends FetchedSet {
+  /** When the request that the provider answered was begun. */
+  fetchedAt: number;
+}
+
+/** Gets a source's keys from wherever they are. Never gives a set with no usable key. */
+export type KeyLoader = (attempt: {
+  previous?: HeldSet;
+  afterFailure: boolean;
+  log: Log;
+}) => Promise<FetchedSet>;
+
+/** Keys that come over the network, and not from a file or a secret. */
+export function isRemote({ hasKeys, keys }: Source): boolean {
+  return hasKeys && !(keys && isSecretReference(keys));
+}
+
+export function realmFor({ realm }: Source, set: FetchedSet): Realm {
+  return { ...realm, cloud: realm.cloud ?? set.discovered?.cloud };
+}
+
+/** Stored keys count only for the URL and issuers that they were fetched for. */
+export function originOf({ keys, issuers }: Source): string {
+  return sha256(JSON.stringify([keys ?? null, issuers]));
+}
+
+const optionalText = v.optional(v.string());
+const optionalNumber = v.optional(v.number());
+
+const publicKeySchema = v.pipe(
+  v.object({
+    material: v.variant('kty', [
+      v.object({ kty: v.literal('RSA'), n: v.string(), e: v.string() }),
+      v.object({
+        kty: v.literal('EC'),
+        crv: v.picklist(['P-256', 'P-384', 'P-521']),
+        x: v.string(),
+        y: v.string(),
+      }),
+      v.object({ kty: v.literal('OKP'), crv: v.literal('Ed25519'), x: v.string() }),
+    ]),
+    thumbprint: v.string(),
+    kid: v.string(),
+    kidDerived: v.optional(v.boolean()),
+    alg: v.optional(v.picklist(ALGORITHMS)),
+    x5c: v.optional(v.array(v.string())),
+    x5t: optionalText,
+    aliases: v.optional(v.array(v.string())),
+    notBefore: optionalNumber,
+    notAfter: optionalNumber,
+    issuer: optionalText,
+    cloud: optionalText,
+  }),
+  v.check((key) => key.thumbprint === thumbprintOf(key.material)),
+);
+
+export const materialSchema = publicKeySchema.entries.material;
+
+export const heldSetSchema: v.GenericSchema<HeldSet> = v.object({
+  fetchedAt: v.pipe(v.number(), v.minValue(0)),
+  keys: v.pipe(v.array(publicKeySchema), v.minLength(1)),
+  findings: v.array(
+    v.object({
+      code: v.picklist(FINDING_CODES),
+      action: v.picklist(['changed', 'dropped', 'noted']),
+      kid: optionalText,
+      reason: v.string(),
+    }),
+  ),
+  maxAgeSeconds: optionalNumber,
+  etag: optionalText,
+  lastModified: optionalText,
+  discovered: v.optional(v.object({ url: v.string(), at: v.number(), cloud: optionalText })),
+});

@@ -1,0 +1,249 @@
+import type { Source } from '../config/resolve-source.ts';
+import { AdapterError, toAdapterError } from '../errors.ts';
+import { errorFields, type Log } from '../log.ts';
+import { type Clock, within } from '../support/clock.ts';
+import { logChanges } from './changes.ts';
+import type { HeldSet, KeyLoader } from './key-set.ts';
+import { CLAIM_MS, mergeStates, type SharedCache, type SourceState } from './shared-cache.ts';
+
+/** Under the 1 s that we promise, which is under the 1.5 s that AWS's gateway allows. */
+const STALE_WAIT_MS = 900;
+/** A slower store is not waited for while there is a provider to ask. */
+export const STORE_WAIT_MS = 400;
+const CATCH_UP_MS = 1000;
+const UNSTATED_LIFETIME_SECONDS = 300;
+/** The store's newer set, then the provider's, with one to spare for a flight that was under way. */
+const MAX_SEARCH_ROUNDS = 3;
+
+interface Flight {
+  startedAt: number;
+  /** Settles once the store has answered. */
+  consulted: Promise<unknown>;
+  done: Promise<void>;
+}
+
+/**
+ * The cache of one source's keys: memory first, then the shared store, then the provider.
+ * An instance may be frozen at any await, so timestamps decide everything, and each waiter has its own deadline.
+ */
+export class KeySource {
+  readonly settings: Source;
+  private readonly load: KeyLoader;
+  private readonly shared: SharedCache | undefined;
+  private readonly clock: Clock;
+  private known: SourceState = {};
+  private flight: Flight | undefined;
+  private attempts = 0;
+  private caughtUpAt = -Infinity;
+
+  constructor(settings: Source, load: KeyLoader, shared: SharedCache | undefined, clock: Clock) {
+    this.settings = settings;
+    this.load = load;
+    this.shared = shared;
+    this.clock = clock;
+  }
+
+  get state(): Readonly<SourceState> {
+    return this.known;
+  }
+
+  /** The set in memory, if it needs no refresh. */
+  fresh(): HeldSet | undefined {
+    const { set } = this.known;
+    return set && this.clock.now() < this.freshUntil(set) ? set : undefined;
+  }
+
+  /** The set in memory, if it may still be served. */
+  usable(): HeldSet | undefined {
+    const { set } = this.known;
+    if (!set) return undefined;
+    const staleUntil = this.freshUntil(set) + this.settings.cache.staleSeconds * 1000;
+    return this.clock.now() < Math.min(staleUntil, set.snapshot?.expiresAt ?? Infinity) ? set : undefined;
+  }
+
+  /** The time from which a request makes us ask the provider again. */
+  nextRefresh(): number {
+    const { set, failure } = this.known;
+    return Math.max(set ? this.freshUntil(set) : 0, failure ? failure.at + this.cooldownMs : 0);
+  }
+
+  /** The best set to be had in time. Throws `source_unavailable` if there is none. */
+  async current(log: Log): Promise<HeldSet> {
+    const before = this.known.set;
+    if (this.clock.now() >= this.nextRefresh()) {
+      const { startedAt, consulted, done } = this.join(() => this.refreshExpired(log));
+      if (!this.usable()) await this.until(startedAt + this.budgetMs, Promise.race([consulted, done]));
+      if (!this.fresh()) await this.until(startedAt + (this.usable() ? STALE_WAIT_MS : this.budgetMs), done);
+    }
+    // With every lifetime at zero, a set is good only for the requests that fetched it.
+    const { set, failure } = this.known;
+    const justFetched = set !== before && !failure && !this.flight ? set : undefined;
+    return this.usable() ?? justFetched ?? this.giveUp();
+  }
+
+  /**
+   * Looks in the current set, and then in newer ones as far as the cooldown allows.
+   * Undefined means that the provider has no such key. If that is not known, it throws.
+   */
+  async search<T>(look: (set: HeldSet) => Promise<T | undefined>, log: Log): Promise<T | undefined> {
+    const attempts = this.attempts;
+    let set = this.fresh() ?? (await this.current(log));
+    for (let round = 0; ; round++) {
+      const found = await look(set);
+      if (found) return found;
+      if (this.known.set === set) {
+        if (
+          round === MAX_SEARCH_ROUNDS ||
+          (!this.flight && (this.attempts !== attempts || this.coolingDown()))
+        )
+          break;
+        const flight = this.join(() => this.refetch(log));
+        await this.until(flight.startedAt + this.budgetMs, flight.done);
+        if (this.flight === flight) this.giveUp();
+      }
+      set = this.known.set ?? set;
+      if (this.known.failure) set = this.usable() ?? this.giveUp();
+    }
+    return this.known.failure ? this.giveUp() : undefined;
+  }
+
+  /** Asks the provider now, whatever is cached, and throws unless the answer is also in the store. */
+  async prewarm(log: Log): Promise<HeldSet> {
+    await this.consultStore(log);
+    const { set, failure } = await this.attempt(log);
+    await this.shared?.write(this.known);
+    if (set) return set;
+    throw failure && new AdapterError(failure.code, failure.message);
+  }
+
+  /** Brings the state up to date from the store alone, for a report. Anyone may ask, so not too often. */
+  async catchUp(log: Log): Promise<void> {
+    if (this.fresh() || this.clock.now() < this.caughtUpAt + CATCH_UP_MS) return;
+    this.caughtUpAt = this.clock.now();
+    const work = this.settings.fromSnapshot ? this.current(log).catch(() => {}) : this.consultStore(log);
+    await within<unknown>(this.clock, STALE_WAIT_MS, work);
+  }
+
+  /** Takes in what other instances know. A store that fails is only logged. */
+  private async consultStore(log: Log): Promise<void> {
+    await this.withStore(log, async (shared) => this.learn(await shared.read()));
+  }
+
+  private refreshExpired(log: Log): Omit<Flight, 'startedAt'> {
+    const consulted = this.consultStore(log);
+    const run = async (): Promise<void> => {
+      const storeIsQuick = await within(
+        this.clock,
+        STORE_WAIT_MS,
+        consulted.then(() => true),
+      );
+      if (this.usable() && this.clock.now() < this.nextRefresh()) return;
+      await this.attempt(log);
+      const saved = this.save(log);
+      if (!this.usable()) await consulted;
+      else if (storeIsQuick) await within(this.clock, STORE_WAIT_MS, saved);
+    };
+    return { consulted, done: run() };
+  }
+
+  private refetch(log: Log): Omit<Flight, 'startedAt'> {
+    const searched = this.known.set;
+    const isSettled = (state: SourceState): boolean => {
+      this.learn(state);
+      return this.known.set !== searched || this.coolingDown();
+    };
+    const run = async (): Promise<void> => {
+      const turn = this.withStore(log, (shared) => shared.awaitTurn(isSettled));
+      await within(this.clock, CLAIM_MS + STORE_WAIT_MS, turn);
+      if (isSettled({})) return;
+      const { endedAt } = await this.attempt(log);
+      this.learn({ refetchedAt: endedAt });
+      await within(this.clock, STORE_WAIT_MS, this.save(log));
+    };
+    const done = run();
+    return { consulted: done, done };
+  }
+
+  private async attempt(log: Log): Promise<SourceState & { endedAt: number }> {
+    this.attempts++;
+    const { set: previous, failure } = this.known;
+    // Later than all that we know of, even if another instance's clock runs ahead.
+    const startedAt = Math.max(this.clock.now(), (previous?.fetchedAt ?? 0) + 1, (failure?.at ?? 0) + 1);
+    // An attempt that was frozen midway does not start a cooldown when it thaws.
+    const endedAt = (): number => Math.max(startedAt, Math.min(this.clock.now(), startedAt + this.budgetMs));
+    let outcome: SourceState;
+    try {
+      const set = {
+        ...(await this.load({ previous, afterFailure: failure !== undefined, log })),
+        fetchedAt: startedAt,
+      };
+      logChanges(this.settings.name, previous, set, log);
+      outcome = { set };
+    } catch (caught) {
+      const error = errorFields(toAdapterError(caught));
+      log('warn', 'refresh_failed', { source: this.settings.name, ...error });
+      outcome = { failure: { ...error, at: endedAt() } };
+    }
+    this.learn(outcome);
+    return { ...outcome, endedAt: endedAt() };
+  }
+
+  /** One flight at a time. One that has outlived its budget was frozen or abandoned, and is replaced. */
+  private join(start: () => Omit<Flight, 'startedAt'>): Flight {
+    const startedAt = this.clock.now();
+    if (this.flight && startedAt < this.flight.startedAt + this.budgetMs) return this.flight;
+    const { consulted, done } = start();
+    const land = (): void => {
+      if (this.flight === flight) this.flight = undefined;
+    };
+    const flight: Flight = { startedAt, consulted, done: done.finally(land) };
+    return (this.flight = flight);
+  }
+
+  private save(log: Log): Promise<void> {
+    return this.withStore(log, (shared) => shared.write(this.known));
+  }
+
+  private async withStore(log: Log, use: (shared: SharedCache) => Promise<void>): Promise<void> {
+    try {
+      if (this.shared) await use(this.shared);
+    } catch (error) {
+      log('warn', 'store_failed', { source: this.settings.name, ...errorFields(toAdapterError(error)) });
+    }
+  }
+
+  private learn(state: SourceState): void {
+    this.known = mergeStates(this.known, state);
+  }
+
+  private until(deadline: number, work: Promise<unknown>): Promise<unknown> | undefined {
+    const remaining = deadline - this.clock.now();
+    return remaining > 0 ? within(this.clock, remaining, work) : undefined;
+  }
+
+  private freshUntil({ fetchedAt, maxAgeSeconds = UNSTATED_LIFETIME_SECONDS, snapshot }: HeldSet): number {
+    const { minSeconds, maxSeconds } = this.settings.cache;
+    const lifetimeMs = Math.min(Math.max(maxAgeSeconds, minSeconds), maxSeconds) * 1000;
+    return Math.min(fetchedAt + lifetimeMs, snapshot?.expiresAt ?? Infinity);
+  }
+
+  private coolingDown(): boolean {
+    const { failure, refetchedAt = 0 } = this.known;
+    return this.clock.now() < Math.max(failure?.at ?? 0, refetchedAt) + this.cooldownMs;
+  }
+
+  private get cooldownMs(): number {
+    return this.settings.cache.cooldownSeconds * 1000;
+  }
+
+  /** Discovery and keys, and the waits for the store around them. */
+  private get budgetMs(): number {
+    return 2 * this.settings.cache.timeoutSeconds * 1000 + CLAIM_MS + 2 * STORE_WAIT_MS;
+  }
+
+  private giveUp(): never {
+    const { failure } = this.known;
+    const cause = failure ? `${failure.message} (${failure.code})` : 'The refresh is taking too long.';
+    throw new AdapterError('source_unavailable', `Cannot get the keys of "${this.settings.name}". ${cause}`);
+  }
+}

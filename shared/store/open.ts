@@ -1,0 +1,16 @@
+import { type Clouds, splitReference } from '../cloud.ts';
+import { AdapterError } from '../errors.ts';
+import { parseUrl } from '../http/urls.ts';
+import type { Clock } from '../support/clock.ts';
+import { createMemoryStore } from './memory.ts';
+import type { Store } from './store.ts';
+
+/** Makes no call: a store that is down must not stop the start. */
+export async function openStore(location: string, clouds: Clouds, clock: Clock): Promise<Store> {
+  if (location === 'memory') return createMemoryStore(clock);
+  const { scheme, name } = splitReference(location);
+  if (scheme === 'file') return (await import('./file.ts')).createFileStore(name, clock);
+  const url = parseUrl(location);
+  if (!url) throw new AdapterError('config_invalid', 'Invalid configuration. store: expected a URL.');
+  return (await clouds('store', location))(url);
+}
