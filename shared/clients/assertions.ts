@@ -1,0 +1,43 @@
+import { linkTo } from '../config/config.ts';
+import { AdapterError, quote } from '../errors.ts';
+import { claimRule, type Content, isTime, type Rule, timeRules } from '../introspection/rules.ts';
+import type { SingleUse } from '../store/single-use.ts';
+import { asArray } from '../support/json.ts';
+
+/** What Microsoft's libraries use. Most others use less. */
+export const MAX_ASSERTION_SECONDS = 600;
+const SKEW_SECONDS = 30;
+
+/** RFC 7523 section 3. `path` is the route that the assertion was sent to. */
+export function assertionRules(publicUrl: string, path: string): Rule[] {
+  const ours: unknown[] = [...new Set([publicUrl, linkTo(publicUrl, '/token'), linkTo(publicUrl, path)])];
+  const latest = (now: number): number => Math.floor(now) + MAX_ASSERTION_SECONDS + SKEW_SECONDS;
+  return [
+    // Any other audience could replay the assertion to us.
+    claimRule(
+      'aud',
+      'token_audience',
+      () => `only ${quote(ours, 400)}`,
+      (aud) => asArray(aud).length > 0 && asArray(aud).every((each) => ours.includes(each)),
+    ),
+    claimRule(
+      'sub',
+      'token_claim',
+      () => 'a subject',
+      (sub) => typeof sub === 'string' && sub !== '',
+    ),
+    ...timeRules({ skewSeconds: SKEW_SECONDS }),
+    claimRule(
+      'exp',
+      'token_claim',
+      () => `at most ${MAX_ASSERTION_SECONDS} seconds ahead`,
+      (exp, now) => isTime(exp) && exp <= latest(now),
+    ),
+  ];
+}
+
+/** With no `jti`, an assertion is known by its claims. */
+export async function spend({ claims }: Content, singleUse: SingleUse): Promise<void> {
+  if (await singleUse([String(claims.iss), JSON.stringify(claims.jti ?? claims)])) return;
+  throw new AdapterError('token_replayed', 'The assertion has been used before.');
+}

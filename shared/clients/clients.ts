@@ -1,0 +1,125 @@
+import type { Config } from '../config/config.ts';
+import type { ClientConfig, Permission } from '../config/schema.ts';
+import { AdapterError, isBadToken } from '../errors.ts';
+import { CLIENT_ASSERTION_TYPE } from '../http/oauth.ts';
+import { parseJws, requireTokenSize } from '../introspection/jws.ts';
+import { enforce, headerRules } from '../introspection/rules.ts';
+import { SignatureChecker } from '../introspection/signature.ts';
+import type { Io } from '../io.ts';
+import { errorFields, type Log } from '../log.ts';
+import type { HttpRequest } from '../routes/messages.ts';
+import type { Secrets } from '../secrets.ts';
+import type { KeySource } from '../sources/key-source.ts';
+import type { SingleUse } from '../store/single-use.ts';
+import { asArray, type JsonObject, own } from '../support/json.ts';
+import { assertionRules, spend } from './assertions.ts';
+import type { Form } from './form.ts';
+import { matchesSecret, type Presented, readBasic } from './secret.ts';
+
+export interface Client extends ClientConfig {
+  id: string;
+}
+
+export interface ClientsContext {
+  config: Config;
+  io: Io;
+  secrets: Secrets;
+  singleUse: SingleUse;
+  /** By client id, for those that have keys. */
+  clientKeys: ReadonlyMap<string, KeySource>;
+}
+
+/** Compared when the client is unknown, so that it takes as long as a wrong secret. */
+const NO_SECRET = `sha256:${'0'.repeat(64)}`;
+
+/** Tells which configured client is calling. */
+export class Clients {
+  private readonly context: ClientsContext;
+  private readonly signatures = new SignatureChecker();
+
+  constructor(context: ClientsContext) {
+    this.context = context;
+  }
+
+  /** Undefined if the request carries no credentials. `path` is the route that it came to. */
+  async identify(request: HttpRequest, form: Form, path: string, log: Log): Promise<Client | undefined> {
+    const header = request.header('authorization');
+    const basic = header && /^basic\s/i.test(header) ? header : undefined;
+    const [id, secret, assertion] = ['client_id', 'client_secret', 'client_assertion'].map((name) =>
+      form.get(name),
+    );
+    const methods = [basic, secret, assertion].filter(Boolean).length;
+    if (methods === 0) return undefined;
+    if (methods > 1)
+      throw new AdapterError('invalid_request', 'The client used more than one way to authenticate.');
+
+    const client = assertion
+      ? await this.byAssertion(assertion, form, path, log)
+      : await this.bySecret(basic ? readBasic(basic) : [{ id: id ?? '', secret: secret ?? '' }]);
+    if (client && (id === undefined || id === client.id)) return client;
+    throw new AdapterError('invalid_client', 'Client authentication failed.');
+  }
+
+  async require(request: HttpRequest, form: Form, path: string, log: Log): Promise<Client> {
+    return requireClient(await this.identify(request, form, path, log));
+  }
+
+  /** Verifies and spends an assertion that a client signed, the client being its `iss`. */
+  async acceptAssertion(
+    text: string,
+    path: string,
+    log: Log,
+  ): Promise<{ client: Client; claims: JsonObject }> {
+    const { config, io, clientKeys, singleUse } = this.context;
+    requireTokenSize(text);
+    const jws = parseJws(text);
+    const client = this.find(jws.claims.iss);
+    const keys = client && clientKeys.get(client.id);
+    if (!client || !keys)
+      throw new AdapterError('token_issuer', 'iss: expected the id of a client that has "keys".');
+    const rules = [...headerRules(keys.settings), ...assertionRules(config.publicUrl ?? '', path)];
+    enforce(rules, jws, io.clock.now() / 1000);
+    await this.signatures.check(jws, keys, log);
+    await spend(jws, singleUse);
+    return { client, claims: jws.claims };
+  }
+
+  find(id: unknown): Client | undefined {
+    const client = typeof id === 'string' ? own(this.context.config.clients, id) : undefined;
+    return client && { ...client, id: id as string };
+  }
+
+  private async bySecret(readings: Presented[]): Promise<Client | undefined> {
+    for (const { id, secret } of readings) {
+      const client = this.find(id);
+      if (await matchesSecret(secret, asArray(client?.secret ?? NO_SECRET), this.context.secrets))
+        return client;
+    }
+    return undefined;
+  }
+
+  private async byAssertion(text: string, form: Form, path: string, log: Log): Promise<Client | undefined> {
+    if (form.get('client_assertion_type') !== CLIENT_ASSERTION_TYPE) {
+      throw new AdapterError('invalid_request', `"client_assertion_type" must be ${CLIENT_ASSERTION_TYPE}.`);
+    }
+    try {
+      const { client, claims } = await this.acceptAssertion(text, path, log);
+      if (claims.sub === client.id) return client;
+      throw new AdapterError('token_claim', "sub: expected the client's id.");
+    } catch (error) {
+      if (!isBadToken(error)) throw error;
+      log('info', 'assertion_refused', errorFields(error));
+      return undefined;
+    }
+  }
+}
+
+export function requireClient(client: Client | undefined): Client {
+  if (client) return client;
+  throw new AdapterError('invalid_client', 'Authenticate by Basic, by client_secret or by client_assertion.');
+}
+
+export function requirePermission(client: Client, permission: Permission): void {
+  if (client.allow.includes(permission)) return;
+  throw new AdapterError('unauthorized_client', `The client's "allow" list lacks ${permission}.`);
+}

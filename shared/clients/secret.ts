@@ -1,0 +1,51 @@
+import { createHash, timingSafeEqual } from 'node:crypto';
+import { splitReference } from '../cloud.ts';
+import type { Secrets } from '../secrets.ts';
+
+export interface Presented {
+  id: string;
+  secret: string;
+}
+
+/** RFC 6749 has both halves form-encoded, but curl and many gateways send them as they are. Both readings count. */
+export function readBasic(header: string): Presented[] {
+  const pair = Buffer.from(header.replace(/^basic\s+/i, ''), 'base64').toString();
+  const colon = pair.indexOf(':');
+  if (colon === -1) return [];
+  const raw = { id: pair.slice(0, colon), secret: pair.slice(colon + 1) };
+  try {
+    return [{ id: formDecode(raw.id), secret: formDecode(raw.secret) }, raw];
+  } catch {
+    return [raw];
+  }
+}
+
+/** Compares digests, so that neither content nor length shows in the time taken. */
+export async function matchesSecret(
+  presented: string,
+  references: readonly string[],
+  secrets: Secrets,
+): Promise<boolean> {
+  const digest = digestOf(presented);
+  const expected = await Promise.allSettled(
+    references.map(async (reference) => {
+      const { scheme, name } = splitReference(reference);
+      return scheme === 'sha256' ? Buffer.from(name, 'hex') : digestOf(await secrets.text(reference));
+    }),
+  );
+  const matches = expected.filter(
+    (each) => each.status === 'fulfilled' && timingSafeEqual(each.value, digest),
+  );
+  const unread = expected.find((each) => each.status === 'rejected');
+  // The secret that could not be read may be the right one.
+  if (matches.length === 0 && unread) throw unread.reason;
+  return matches.length > 0 && presented !== '';
+}
+
+function digestOf(secret: string): Buffer {
+  return createHash('sha256').update(secret).digest();
+}
+
+function formDecode(text: string): string {
+  return decodeURIComponent(text.replaceAll('+', ' '));
+}

@@ -1,0 +1,94 @@
+import type { AdapterError } from '../errors.ts';
+import { ENTRA_CLOUDS, type EntraCloud, entraIssuers, fillTenant, tenantOf } from '../keys/entra.ts';
+import { asArray } from '../support/json.ts';
+import type { Issuers } from './issuers.ts';
+import { type Content, LATEST_TIME } from './rules.ts';
+
+const GRAPH_AUDIENCE = /^(00000003-0000-0000-c000-000000000000|https:\/\/graph\.microsoft\.(com|us)\/?)$/;
+
+/** Takes off what gets copied along with a token, and says so. */
+export function unpaste(pasted: string): { text: string; fixes: string[] } {
+  const fixes = new Set<string>();
+  let text = pasted.trim();
+  const strip = (pattern: RegExp, fix: string): void => {
+    if (pattern.test(text)) fixes.add(fix);
+    text = text.replace(pattern, '').trim();
+  };
+  const quotes = /^["'`\u201c\u2018]|["'`\u201d\u2019],?$/g;
+  strip(quotes, 'The quotes around the token were removed here. Send it without them.');
+  strip(
+    /^(authorization:\s*)?(bearer\s+){1,3}/i,
+    '"Bearer " was removed here. It belongs once in the header, and is no part of the token.',
+  );
+  strip(quotes, 'The quotes around the token were removed here. Send it without them.');
+  strip(/\s+/g, 'Spaces or line breaks inside the token were removed here. Send it on one line.');
+  return { text, fixes: [...fixes] };
+}
+
+/** Fixes for the usual mistakes. */
+export function hintsFor(
+  { header, claims }: Content,
+  issuers: Issuers,
+  error: AdapterError | undefined,
+): string[] {
+  if (!error) {
+    return claims.cnf === undefined
+      ? []
+      : ['The token is bound to a key (cnf). Introspection passes that on; the authorizers refuse it.'];
+  }
+  const iss = typeof claims.iss === 'string' ? claims.iss : '';
+  const source = issuers.find(claims)?.source;
+  const configured = issuers.all.map(({ name }) => fillTenant(name, tenantOf(iss) ?? ''));
+  const version = entraVersion(iss);
+  const isIdToken =
+    claims.token_use === 'id' ||
+    claims.typ === 'ID' ||
+    ['nonce', 'at_hash', 'c_hash'].some((name) => name in claims);
+  const audiences = asArray(claims.aud).filter((audience) => typeof audience === 'string');
+
+  const hints: [boolean, string][] = [
+    [
+      header?.nonce !== undefined || audiences.some((audience) => GRAPH_AUDIENCE.test(audience)),
+      "This is a Microsoft Graph token, which only Graph can verify. Request one for your own API's scope, such as api://<app id>/.default.",
+    ],
+    [
+      !source && version !== undefined && configured.includes(version.otherIssuer),
+      `This is an Entra v${version?.number} token, and the source takes only the other version. List both issuers ` +
+        '(the entra preset does, unless "version" is set), or change requestedAccessTokenVersion in the API\'s app registration.',
+    ],
+    [
+      error.code === 'token_key_unknown' && version !== undefined && !source?.keys?.includes('appid='),
+      'If the app has a signing key of its own, Entra lists that key only for ?appid=<client id>. Set the source\'s "appId".',
+    ],
+    [
+      !source && differsBySlash([iss], configured),
+      'The issuer differs from a configured one only by a trailing slash. Copy "iss" exactly.',
+    ],
+    [
+      error.code === 'token_audience' && differsBySlash(audiences, source?.audiences ?? []),
+      'The audience differs from a configured one only by a trailing slash. Copy "aud" exactly.',
+    ],
+    [
+      [claims.exp, claims.nbf, claims.iat].some((time) => typeof time === 'number' && time >= LATEST_TIME),
+      'The token\'s times are in milliseconds. Its issuer must write "exp", "nbf" and "iat" in seconds.',
+    ],
+    [
+      isIdToken && ['token_audience', 'token_type', 'token_claim'].includes(error.code),
+      'This looks like an ID token, which is for the client that signed the user in. Send the access token.',
+    ],
+  ];
+  return hints.filter(([applies]) => applies).map(([, hint]) => hint);
+}
+
+function entraVersion(iss: string): { number: 1 | 2; otherIssuer: string } | undefined {
+  for (const cloud of Object.keys(ENTRA_CLOUDS) as EntraCloud[]) {
+    const issuers = entraIssuers(cloud, tenantOf(iss) ?? '');
+    if (iss === issuers[1]) return { number: 1, otherIssuer: issuers[2] };
+    if (iss === issuers[2]) return { number: 2, otherIssuer: issuers[1] };
+  }
+  return undefined;
+}
+
+function differsBySlash(actual: readonly string[], configured: readonly string[]): boolean {
+  return actual.some((value) => configured.some((each) => each === `${value}/` || `${each}/` === value));
+}

@@ -1,0 +1,62 @@
+import { isUtf8 } from 'node:buffer';
+import { AdapterError } from '../errors.ts';
+import { LIMITS } from '../limits.ts';
+import { type JsonObject, tryParseObject } from '../support/json.ts';
+
+/** A signed token, taken apart. Nothing in it is verified yet. */
+export interface Jws {
+  text: string;
+  header: JsonObject;
+  claims: JsonObject;
+  /** The claims as they were signed. */
+  payload: Buffer;
+  padded: boolean;
+}
+
+export function requireTokenSize(token: string): void {
+  if (token === '') throw new AdapterError('token_missing', 'There is no token.');
+  if (token.length <= LIMITS.tokenBytes) return;
+  throw new AdapterError(
+    'token_too_large',
+    `The token is larger than the limit of ${LIMITS.tokenBytes} bytes.`,
+  );
+}
+
+/** Whatever starts with a JOSE header is ours to judge, and is never sent to a provider as opaque. */
+export function shapeOf(token: string): 'signed' | 'encrypted' | 'opaque' {
+  const segments = token.split('.', 6);
+  if (segments.length === 5 && token.startsWith('ey')) return 'encrypted';
+  return segments.length > 1 && /^e[wy]/.test(token) ? 'signed' : 'opaque';
+}
+
+export function parseJws(text: string): Jws {
+  const segments = text.split('.', 4);
+  if (segments.length !== 3) throw malformed('is not a JWT of three parts');
+  const [header, payload] = segments.map(decodeSegment) as [Buffer, Buffer];
+  return {
+    text,
+    header: parseObject(header, 'header'),
+    claims: parseObject(payload, 'claims'),
+    payload,
+    padded: text.includes('='),
+  };
+}
+
+/** Decoders forgive stray characters and spare bits, which would give one token many spellings. */
+export function decodeSegment(segment: string): Buffer {
+  const bytes = Buffer.from(segment, 'base64url');
+  const canonical = bytes.toString('base64url');
+  if (segment === canonical || segment === canonical.padEnd(Math.ceil(canonical.length / 4) * 4, '='))
+    return bytes;
+  throw malformed('has a part that is not base64url');
+}
+
+function parseObject(bytes: Buffer, part: string): JsonObject {
+  const value = isUtf8(bytes) && tryParseObject(bytes);
+  if (value) return value;
+  throw malformed(`has no JSON object in UTF-8 as its ${part}`);
+}
+
+export function malformed(problem: string): AdapterError {
+  return new AdapterError('token_malformed', `The token ${problem}.`);
+}

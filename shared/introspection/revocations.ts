@@ -1,0 +1,193 @@
+import * as v from 'valibot';
+import type { Config } from '../config/config.ts';
+import { AdapterError, toAdapterError } from '../errors.ts';
+import { errorFields, type Log } from '../log.ts';
+import { STORE_WAIT_MS } from '../sources/key-source.ts';
+import { type StoredDocument, storedDocument } from '../store/documents.ts';
+import type { Store } from '../store/store.ts';
+import { type Clock, nowSeconds, within } from '../support/clock.ts';
+import { sha256 } from '../support/digest.ts';
+
+/** Times are in seconds. */
+const documentSchema = v.object({
+  /** Token id -> when the entry may go. */
+  tokens: v.record(v.string(), v.number()),
+  /** Subject id -> tokens issued up to `before` are revoked, and the entry may go at `until`. */
+  subjects: v.record(v.string(), v.object({ before: v.number(), until: v.number() })),
+  /** Key thumbprint -> when it was revoked. Keys do not expire, so these stay. */
+  keys: v.record(v.string(), v.number()),
+});
+
+type Entries = v.InferOutput<typeof documentSchema>;
+
+export interface RevocationList extends Pick<Entries, 'tokens' | 'subjects'> {
+  /** The same object for as long as its members are the same. */
+  keys: ReadonlySet<string>;
+  isEmpty: boolean;
+}
+
+const NO_ENTRIES: Entries = { tokens: {}, subjects: {}, keys: {} };
+/** Longer than any skew, so that a token is refused as expired before its entry goes. */
+const GRACE_SECONDS = 3600;
+const RETRY_MS = 1000;
+const SLOW_READ_MS = 900;
+
+/** `issuer` is as configured. */
+export function subjectId(issuer: string, subject: string): string {
+  return sha256(JSON.stringify([issuer, subject]));
+}
+
+/** The list of revoked tokens, subjects and keys: one document in the store, and a recent copy in memory. */
+export class Revocations {
+  private readonly document: StoredDocument<Entries>;
+  private readonly settings: Config['revocation'];
+  private readonly clock: Clock;
+  private held: { list: RevocationList; readAt: number; stored: boolean } | undefined;
+  private flight: { startedAt: number; done: Promise<void> } | undefined;
+  private failure: { message: string; at: number } | undefined;
+  private lastWrite: Promise<unknown> = Promise.resolve();
+  private writes = 0;
+
+  constructor(store: Store, settings: Config['revocation'], clock: Clock) {
+    this.document = storedDocument(store, 'revocations.json', { format: 1, schema: documentSchema });
+    this.settings = settings;
+    this.clock = clock;
+    if (!settings.enabled) this.hold(undefined, Infinity);
+  }
+
+  /** The list in memory, if it needs no refresh. */
+  fresh(): RevocationList | undefined {
+    return this.youngerThan(this.settings.refreshSeconds);
+  }
+
+  /** Starts a refresh if one is due, so that it runs beside a key fetch. */
+  prefetch(log: Log): void {
+    if (this.flight || this.fresh() || this.clock.now() < (this.failure?.at ?? -Infinity) + RETRY_MS) return;
+    const startedAt = this.clock.now();
+    this.flight = { startedAt, done: this.read(startedAt, log).finally(() => (this.flight = undefined)) };
+  }
+
+  /** A list that is recent enough to decide by. Throws `revocations_unavailable` if there is none. */
+  async current(log: Log): Promise<RevocationList> {
+    const { maxAgeSeconds } = this.settings;
+    // A read that was frozen midway is out of date when it ends, so there may be a second.
+    for (let reads = 0; reads < 2 && !this.youngerThan(maxAgeSeconds); reads++) {
+      this.prefetch(log);
+      await this.flight?.done;
+    }
+    await this.refresh(SLOW_READ_MS, log);
+    const list = this.youngerThan(maxAgeSeconds);
+    if (list) return list;
+    throw new AdapterError(
+      'revocations_unavailable',
+      `Cannot read the revocation list. ${this.failure?.message ?? ''}`,
+    );
+  }
+
+  /** The last known revoked keys. Key sets are served whatever becomes of the store. */
+  async knownKeys(log: Log): Promise<ReadonlySet<string> | undefined> {
+    await this.refresh(STORE_WAIT_MS, log);
+    return this.lastKnownKeys;
+  }
+
+  get lastKnownKeys(): ReadonlySet<string> | undefined {
+    return this.held?.list.keys;
+  }
+
+  revokeToken(id: string, expiresAt: number): Promise<void> {
+    return this.write(({ tokens }) => ({ tokens: { ...tokens, [id]: expiresAt + GRACE_SECONDS } }));
+  }
+
+  revokeSubject(issuers: readonly string[], subject: string, keepSeconds: number): Promise<void> {
+    const now = nowSeconds(this.clock);
+    return this.write((entries) => {
+      const subjects = { ...entries.subjects };
+      for (const id of issuers.map((issuer) => subjectId(issuer, subject))) {
+        const { before = 0, until = 0 } = subjects[id] ?? {};
+        subjects[id] = { before: Math.max(before, now), until: Math.max(until, now + keepSeconds) };
+      }
+      return { subjects };
+    });
+  }
+
+  revokeKeys(thumbprints: string[]): Promise<void> {
+    const added = Object.fromEntries(thumbprints.map((thumbprint) => [thumbprint, nowSeconds(this.clock)]));
+    return this.write(({ keys }) => ({ keys: { ...added, ...keys } }));
+  }
+
+  /** Drops the entries whose tokens have expired. Every write does that too. */
+  async prune(): Promise<void> {
+    if (!this.settings.enabled) return;
+    const size = ({ tokens, subjects }: Entries): number =>
+      Object.keys(tokens).length + Object.keys(subjects).length;
+    await this.document.update((entries) => {
+      const pruned = entries && this.unexpired(entries);
+      return entries && pruned && size(pruned) < size(entries) ? pruned : undefined;
+    });
+  }
+
+  /** Resolves only once the change is in the store. This instance's writes queue, to spare needless conflicts. */
+  private write(change: (entries: Entries) => Partial<Entries>): Promise<void> {
+    if (!this.settings.enabled)
+      throw new AdapterError('config_invalid', 'Revocation is off: see revocation.enabled.');
+    const written = this.lastWrite.then(async () => {
+      const startedAt = this.clock.now();
+      const entries = await this.document.update((stored) => {
+        const current = this.present(stored) ?? NO_ENTRIES;
+        return this.unexpired({ ...current, ...change(current) });
+      });
+      this.writes++;
+      this.hold(entries, startedAt);
+    });
+    this.lastWrite = written.catch(() => {});
+    return written;
+  }
+
+  private async refresh(waitMs: number, log: Log): Promise<void> {
+    this.prefetch(log);
+    const remaining = this.flight ? this.flight.startedAt + waitMs - this.clock.now() : 0;
+    if (this.flight && remaining > 0) await within(this.clock, remaining, this.flight.done);
+  }
+
+  private async read(startedAt: number, log: Log): Promise<void> {
+    const { writes } = this;
+    try {
+      const entries = await this.document.read();
+      // A write of ours that ended meanwhile has left a newer list.
+      if (writes === this.writes) this.hold(this.present(entries), startedAt);
+    } catch (caught) {
+      const error = toAdapterError(caught);
+      this.failure = { message: error.message, at: this.clock.now() };
+      log('warn', 'store_failed', errorFields(error));
+    }
+  }
+
+  private present(entries: Entries | undefined): Entries | undefined {
+    if (entries || !this.held?.stored) return entries;
+    throw new AdapterError('store_corrupt', 'revocations.json has gone from the store.');
+  }
+
+  private hold(entries: Entries | undefined, readAt: number): void {
+    const { tokens, subjects, keys } = entries ?? NO_ENTRIES;
+    const [known, thumbprints] = [this.held?.list.keys, Object.keys(keys)];
+    const same =
+      known?.size === thumbprints.length && thumbprints.every((thumbprint) => known.has(thumbprint));
+    const isEmpty = [tokens, subjects, keys].every((part) => Object.keys(part).length === 0);
+    const list = { tokens, subjects, keys: same ? known : new Set(thumbprints), isEmpty };
+    this.held = { list, readAt, stored: entries !== undefined };
+    this.failure = undefined;
+  }
+
+  private unexpired({ tokens, subjects, keys }: Entries): Entries {
+    const now = nowSeconds(this.clock);
+    return {
+      tokens: Object.fromEntries(Object.entries(tokens).filter(([, until]) => until > now)),
+      subjects: Object.fromEntries(Object.entries(subjects).filter(([, { until }]) => until > now)),
+      keys,
+    };
+  }
+
+  private youngerThan(seconds: number): RevocationList | undefined {
+    return this.held && this.clock.now() - this.held.readAt < seconds * 1000 ? this.held.list : undefined;
+  }
+}

@@ -1,0 +1,35 @@
+/** Bounds on one generation. The cache holds two. */
+const MAX_ENTRIES = 2000;
+const MAX_TOKEN_CHARACTERS = 1_000_000;
+const KEY_LENGTH = 24;
+
+/**
+ * The tokens used most recently. When the young generation is full it replaces the old one,
+ * which evicts in bulk and needs no bookkeeping on a hit.
+ */
+export class TokenCache<Value> {
+  private young = new Map<string, { token: string; value: Value }>();
+  private old = new Map<string, { token: string; value: Value }>();
+  private characters = 0;
+
+  get(token: string): Value | undefined {
+    // Hashing the end of the signature is much quicker than hashing the token. The whole is still compared.
+    const key = token.slice(-KEY_LENGTH);
+    const recent = this.young.get(key);
+    if (recent) return recent.token === token ? recent.value : undefined;
+    const older = this.old.get(key);
+    if (older?.token !== token) return undefined;
+    this.set(token, older.value);
+    return older.value;
+  }
+
+  set(token: string, value: Value): void {
+    if (this.young.size >= MAX_ENTRIES || this.characters >= MAX_TOKEN_CHARACTERS) {
+      this.old = this.young;
+      this.young = new Map();
+      this.characters = 0;
+    }
+    this.characters += token.length;
+    this.young.set(token.slice(-KEY_LENGTH), { token, value });
+  }
+}

@@ -1,0 +1,136 @@
+import type { Config } from '../config/config.ts';
+import { AdapterError, quote } from '../errors.ts';
+import type { Io } from '../io.ts';
+import type { Log } from '../log.ts';
+import type { Secrets } from '../secrets.ts';
+import type { KeySource } from '../sources/key-source.ts';
+import { once } from '../support/memo.ts';
+import { type Issuer, Issuers } from './issuers.ts';
+import { malformed, parseJws, requireTokenSize, shapeOf } from './jws.ts';
+import type { Revocations } from './revocations.ts';
+import { enforce, type Rule } from './rules.ts';
+import { checkMac, SignatureChecker } from './signature.ts';
+import { TokenCache } from './token-cache.ts';
+import { VerifiedToken } from './verified-token.ts';
+
+export interface VerifierContext {
+  config: Config;
+  io: Io;
+  secrets: Secrets;
+  sources: ReadonlyMap<string, KeySource>;
+  revocations: Revocations;
+}
+
+/** Chooses the rules that a token's claims must pass. */
+export type Policy = (issuer: Issuer) => readonly Rule[];
+const sourcePolicy: Policy = (issuer) => issuer.claimRules;
+
+interface Proven {
+  token: VerifiedToken;
+  /** False once the proof must be made again, as when the key set has been replaced. */
+  holds(): boolean;
+}
+
+/** The one verifier behind every interface. A bad token gives a `token` error, and doubt an `unavailable` one. */
+export class Verifier {
+  readonly issuers: Issuers;
+  private readonly context: VerifierContext;
+  private readonly signatures = new SignatureChecker();
+  private readonly cache = new TokenCache<Proven>();
+  private readonly decrypter: () => Promise<(token: string) => Promise<string>>;
+
+  constructor(context: VerifierContext) {
+    const { config, secrets } = context;
+    this.context = context;
+    this.issuers = new Issuers(config.sources);
+    this.decrypter = once(async () =>
+      (await import('./decrypt.ts')).createDecrypter(config.decryptionKeys ?? [], secrets),
+    );
+  }
+
+  async verify(text: string, log: Log, policy: Policy = sourcePolicy): Promise<VerifiedToken> {
+    const { revocations } = this.context;
+    const token = this.recall(text) ?? (await this.authenticate(text, log, policy));
+    const list = revocations.fresh() ?? (await this.unlessBad(token, policy, log));
+    enforce(policy(token.issuer), token, this.now());
+    const revoked = token.revokedBy(list);
+    if (revoked)
+      throw new AdapterError(
+        'token_revoked',
+        `The ${revoked === 'token' ? '' : "token's "}${revoked} is revoked.`,
+      );
+    return token;
+  }
+
+  /** Proves who issued a token, and no more: it may be expired or revoked. */
+  async authenticate(text: string, log: Log, policy: Policy = () => []): Promise<VerifiedToken> {
+    requireTokenSize(text);
+    const shape = shapeOf(text);
+    const signed = shape === 'encrypted' ? await this.decrypt(text) : text;
+    const proven = await (shape === 'opaque'
+      ? this.proveOpaque(text, log)
+      : this.proveSigned(signed, policy, log));
+    if (proven.holds()) this.cache.set(text, proven);
+    return proven.token;
+  }
+
+  async decrypt(text: string): Promise<string> {
+    if (this.context.config.decryptionKeys) return (await this.decrypter())(text);
+    throw new AdapterError(
+      'token_undecryptable',
+      'The token is encrypted, and there are no "decryptionKeys".',
+    );
+  }
+
+  private recall(text: string): VerifiedToken | undefined {
+    const proven = this.cache.get(text);
+    return proven?.holds() ? proven.token : undefined;
+  }
+
+  /** A token that is bad in any case is called so, even while the revocation list cannot be read. */
+  private unlessBad(token: VerifiedToken, policy: Policy, log: Log): ReturnType<Revocations['current']> {
+    enforce(policy(token.issuer), token, this.now());
+    return this.context.revocations.current(log);
+  }
+
+  private async proveSigned(text: string, policy: Policy, log: Log): Promise<Proven> {
+    const { sources, secrets, revocations } = this.context;
+    const jws = parseJws(text);
+    const issuer = this.issuers.require(jws.claims);
+    // Claims first: a token that fails them never costs a key fetch.
+    enforce(issuer.headerRules, jws, this.now());
+    enforce(policy(issuer), jws, this.now());
+    revocations.prefetch(log);
+
+    const keys = sources.get(issuer.source.name);
+    if (keys) {
+      const { key, set } = await this.signatures.check(jws, keys, log);
+      return { token: new VerifiedToken(issuer, jws, jws.payload, key), holds: () => keys.fresh() === set };
+    }
+    if (!issuer.source.secret)
+      throw malformed(`is a JWT, and "${issuer.source.name}" takes only opaque tokens`);
+    await checkMac(jws, issuer.source, secrets);
+    return { token: new VerifiedToken(issuer, jws, jws.payload), holds: () => false };
+  }
+
+  private async proveOpaque(text: string, log: Log): Promise<Proven> {
+    const { config, io, secrets, revocations } = this.context;
+    const source = config.sources.find(({ introspection }) => introspection);
+    if (!source?.introspection) throw malformed('is not a JWT, and no source takes opaque tokens');
+    revocations.prefetch(log);
+    const until = io.clock.now() + source.introspection.cacheSeconds * 1000;
+    const claims = await (await import('./opaque.ts')).askProvider(text, source, io, secrets);
+    const issuer = this.issuers.all.find((each) => each.source === source && each.name === claims.iss);
+    if (!issuer) {
+      throw new AdapterError(
+        'token_issuer',
+        `iss: expected one of ${quote(source.issuers)}, got ${quote(claims.iss)}.`,
+      );
+    }
+    return { token: new VerifiedToken(issuer, { claims }, text), holds: () => io.clock.now() < until };
+  }
+
+  private now(): number {
+    return this.context.io.clock.now() / 1000;
+  }
+}
