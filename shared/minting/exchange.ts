@@ -1,0 +1,101 @@
+import type { Client } from '../clients/clients.ts';
+import { SELF } from '../config/config.ts';
+import type { ExchangeConfig } from '../config/minting-schema.ts';
+import { AdapterError } from '../errors.ts';
+import type { VerifiedToken } from '../introspection/verified-token.ts';
+import { TENANT_PLACEHOLDER } from '../keys/entra.ts';
+import { asArray, isObject, type JsonObject, own } from '../support/json.ts';
+import { entitle, type Wish } from './entitlement.ts';
+import type { Grant } from './minter.ts';
+
+/** Turns a verified token into a grant of ours, by the client's `exchange` settings. */
+export function exchange(client: Client, wish: Wish, subject: VerifiedToken, actor?: VerifiedToken): Grant {
+  const settings = client.exchange;
+  for (const token of actor ? [subject, actor] : [subject]) {
+    if (!settings?.sources.includes(token.source.name)) {
+      throw new AdapterError('token_issuer', `The client may not exchange tokens of "${token.source.name}".`);
+    }
+    if (token.isBound)
+      throw new AdapterError('token_bound', 'A token that is bound to a key cannot be exchanged.');
+  }
+  const mapping = settings as ExchangeConfig;
+  const grant = entitle(client, wish, scopesFor(client, mapping, subject));
+  return {
+    ...grant,
+    subject: qualifiedSubject(subject),
+    claims: {
+      ...mappedClaims(mapping, subject.claims),
+      ...grant.claims,
+      ...mapping.set,
+      act: actClaim(client, subject, actor),
+    },
+    notAfter: Math.min(subject.expiresAt, actor?.expiresAt ?? Infinity),
+  };
+}
+
+/** No source's name or tenant holds "|", nor any client's id, so equal subjects of different origins stay apart. */
+function qualifiedSubject({ source, issuer, subject, claims }: VerifiedToken): string {
+  if (subject === undefined) throw new AdapterError('token_claim', 'sub: expected a subject, got nothing.');
+  if (source.name === SELF) return subject;
+  const tenant = issuer.name.includes(TENANT_PLACEHOLDER) ? `:${String(claims.tid)}` : '';
+  return `${source.name}${tenant}|${subject}`;
+}
+
+/** A subject that a client vouches for by its own signature. */
+export function assertedSubject(client: Client, subject: string): string {
+  if (subject === client.id) return subject;
+  if (client.subjects?.includes(subject) || client.subjects?.includes('*')) return `@${client.id}|${subject}`;
+  throw new AdapterError('token_claim', 'sub: expected the client\'s id, or one of its "subjects".');
+}
+
+function scopesFor(client: Client, { scopesFrom }: ExchangeConfig, subject: VerifiedToken): string[] {
+  const earned = Object.entries(scopesFrom ?? {}).flatMap(([claim, byValue]) => {
+    const value = own(subject.claims, claim);
+    const isScopeList = typeof value === 'string' && (claim === 'scope' || claim === 'scp');
+    const values = isScopeList ? value.split(' ') : asArray(value);
+    return values.flatMap((each) => (typeof each === 'string' && own(byValue, each)) || []);
+  });
+  // One of our own tokens can only narrow. Another issuer's scopes mean nothing here until they are mapped.
+  const ceiling = subject.source.name === SELF ? subject.scopes : client.scopes;
+  return client.scopes.filter((scope) => (scopesFrom ? earned : ceiling).includes(scope));
+}
+
+function mappedClaims({ copy = [], rename = {} }: ExchangeConfig, claims: JsonObject): JsonObject {
+  const pairs = [...copy.map((name): [string, string] => [name, name]), ...Object.entries(rename)];
+  return Object.fromEntries(
+    pairs.filter(([from]) => Object.hasOwn(claims, from)).map(([from, to]) => [to, claims[from]]),
+  );
+}
+
+/** RFC 8693 sections 4.1 and 4.4. Earlier actors stay in the chain. */
+function actClaim(
+  client: Client,
+  subject: VerifiedToken,
+  actor: VerifiedToken | undefined,
+): JsonObject | undefined {
+  const { act, may_act: mayAct } = subject.claims;
+  if (mayAct !== undefined && !isNamedBy(mayAct, subject, client, actor)) {
+    throw new AdapterError('token_claim', 'may_act: the token names another party as its actor.');
+  }
+  const earlier = isObject(act)
+    ? { ...(subject.source.name !== SELF && { iss: subject.claims.iss }), ...act }
+    : undefined;
+  if (actor) return { sub: qualifiedSubject(actor), act: earlier };
+  return client.exchange?.delegation ? { sub: client.id, act: earlier } : earlier;
+}
+
+function isNamedBy(
+  mayAct: unknown,
+  subject: VerifiedToken,
+  client: Client,
+  actor: VerifiedToken | undefined,
+): boolean {
+  if (!isObject(mayAct) || (mayAct.sub ?? mayAct.client_id) === undefined) return false;
+  if (mayAct.client_id !== undefined && !asArray(mayAct.client_id).includes(client.id)) return false;
+  if (mayAct.sub === undefined) return true;
+  return (
+    actor !== undefined &&
+    mayAct.sub === actor.subject &&
+    (mayAct.iss ?? subject.claims.iss) === actor.claims.iss
+  );
+}

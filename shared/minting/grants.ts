@@ -1,0 +1,156 @@
+import { assertionRules, spend } from '../clients/assertions.ts';
+import { type Client, requireClient, requirePermission } from '../clients/clients.ts';
+import type { Form } from '../clients/form.ts';
+import { SELF } from '../config/config.ts';
+import { AdapterError, type ErrorCode, isBadToken, quote } from '../errors.ts';
+import { JWT_BEARER_GRANT, TOKEN_EXCHANGE_GRANT } from '../http/oauth.ts';
+import { parseJws, requireTokenSize } from '../introspection/jws.ts';
+import type { Policy } from '../introspection/verifier.ts';
+import type { Log } from '../log.ts';
+import type { Services } from '../services.ts';
+import { type JsonObject, own } from '../support/json.ts';
+import { entitle, type Wish } from './entitlement.ts';
+import { assertedSubject, exchange } from './exchange.ts';
+import type { Grant } from './minter.ts';
+
+interface GrantRequest {
+  /** Undefined if the request carries no client credentials. */
+  caller: Client | undefined;
+  form: Form;
+  wish: Wish;
+  services: Services;
+  log: Log;
+}
+
+interface GrantType {
+  read(request: GrantRequest): Promise<Grant>;
+  /** What the grant's RFC calls a bad token. */
+  badToken: ErrorCode;
+}
+
+const tokenType = (name: string): string => `urn:ietf:params:oauth:token-type:${name}`;
+const ISSUED_TYPES = ['access_token', 'jwt'].map(tokenType);
+const ACCEPTED_TYPES = [...ISSUED_TYPES, tokenType('id_token')];
+
+const GRANT_TYPES: Record<string, GrantType> = {
+  client_credentials: { read: clientCredentials, badToken: 'invalid_grant' },
+  [JWT_BEARER_GRANT]: { read: jwtBearer, badToken: 'invalid_grant' },
+  [TOKEN_EXCHANGE_GRANT]: { read: tokenExchange, badToken: 'invalid_request' },
+};
+
+/** Answers a token request with the body of RFC 6749 section 5.1. */
+export async function issueToken(
+  caller: Client | undefined,
+  form: Form,
+  services: Services,
+  log: Log,
+): Promise<JsonObject> {
+  const name = form.require('grant_type');
+  const type = own(GRANT_TYPES, name);
+  if (!type)
+    throw new AdapterError('unsupported_grant_type', `The grant type ${quote(name, 60)} is not supported.`);
+  const audiences = [...form.all('audience'), ...form.all('resource')];
+  const wish = { audiences, scopes: form.get('scope')?.split(' ').filter(Boolean) ?? [] };
+
+  try {
+    const grant = await type.read({ caller, form, wish, services, log });
+    const { token, expiresIn, jti } = await (await services.minter())(grant, log);
+    log('info', 'token_issued', {
+      grant: name,
+      client: grant.clientId,
+      sub: grant.subject,
+      aud: grant.audiences,
+      jti,
+    });
+    return {
+      access_token: token,
+      token_type: 'Bearer',
+      expires_in: expiresIn,
+      scope: grant.scopes.join(' ') || undefined,
+      issued_token_type:
+        name === TOKEN_EXCHANGE_GRANT ? (form.get('requested_token_type') ?? ISSUED_TYPES[0]) : undefined,
+    };
+  } catch (error) {
+    if (!isBadToken(error)) throw error;
+    // The reason names issuers and audiences, which only a known client is told.
+    log('info', 'token_refused', { code: error.code, message: error.message });
+    throw new AdapterError(
+      type.badToken,
+      `The token was refused (${error.code}).${caller ? ` ${error.message}` : ''}`,
+    );
+  }
+}
+
+async function clientCredentials({ caller, wish }: GrantRequest): Promise<Grant> {
+  const client = requireClient(caller);
+  requirePermission(client, 'client_credentials');
+  return entitle(client, wish);
+}
+
+/** RFC 7523. The assertion is signed by the client itself, or by a source that the client may exchange from. */
+async function jwtBearer({ caller, form, wish, services, log }: GrantRequest): Promise<Grant> {
+  const assertion = form.require('assertion');
+  const clients = await services.clients();
+  requireTokenSize(assertion);
+  if (caller && parseJws(assertion).claims.iss !== caller.id)
+    return sourceAssertion(caller, assertion, wish, services, log);
+
+  const { client, claims } = await clients.acceptAssertion(assertion, '/token', log);
+  if ((form.get('client_id') ?? client.id) !== client.id)
+    throw new AdapterError('token_issuer', 'iss: expected "client_id".');
+  requirePermission(client, 'jwt_bearer');
+  // Google's and DocuSign's clients put the scope in the assertion.
+  const scopes =
+    wish.scopes.length === 0 && typeof claims.scope === 'string'
+      ? claims.scope.split(' ').filter(Boolean)
+      : wish.scopes;
+  return { ...entitle(client, { ...wish, scopes }), subject: assertedSubject(client, String(claims.sub)) };
+}
+
+async function sourceAssertion(
+  client: Client,
+  assertion: string,
+  wish: Wish,
+  services: Services,
+  log: Log,
+): Promise<Grant> {
+  requirePermission(client, 'jwt_bearer');
+  // An assertion's audience is us, not the source's APIs. The source's other rules still hold.
+  const rules = assertionRules(services.config.publicUrl ?? '', '/token');
+  const policy: Policy = ({ claimRules }) => [
+    ...claimRules.filter(({ code }) => code !== 'token_audience'),
+    ...rules,
+  ];
+  const token = await (await services.verifier()).verify(assertion, log, policy);
+  if (token.source.name === SELF)
+    throw new AdapterError('token_issuer', 'One of our own tokens is no assertion.');
+  const grant = exchange(client, wish, token);
+  await spend(token, services.singleUse);
+  return { ...grant, notAfter: undefined };
+}
+
+/** RFC 8693. */
+async function tokenExchange({ caller, form, wish, services, log }: GrantRequest): Promise<Grant> {
+  const client = requireClient(caller);
+  requirePermission(client, 'token_exchange');
+  const requested = form.get('requested_token_type');
+  if (requested && !ISSUED_TYPES.includes(requested)) {
+    throw new AdapterError('invalid_request', `"requested_token_type" must be ${ISSUED_TYPES.join(' or ')}.`);
+  }
+  const subject = presentedToken(form, 'subject_token');
+  const actor =
+    (form.get('actor_token') ?? form.get('actor_token_type')) && presentedToken(form, 'actor_token');
+  const verifier = await services.verifier();
+  return exchange(
+    client,
+    wish,
+    await verifier.verify(subject, log),
+    actor ? await verifier.verify(actor, log) : undefined,
+  );
+}
+
+function presentedToken(form: Form, name: string): string {
+  const token = form.require(name);
+  if (ACCEPTED_TYPES.includes(form.require(`${name}_type`))) return token;
+  throw new AdapterError('invalid_request', `"${name}_type" must be one of ${ACCEPTED_TYPES.join(', ')}.`);
+}

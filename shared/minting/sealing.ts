@@ -1,0 +1,93 @@
+import {
+  createPrivateKey,
+  createPublicKey,
+  generateKeyPair,
+  hkdfSync,
+  type JsonWebKey,
+  type KeyObject,
+} from 'node:crypto';
+import { promisify } from 'node:util';
+import { compactDecrypt } from 'jose/jwe/compact/decrypt';
+import { CompactEncrypt } from 'jose/jwe/compact/encrypt';
+import { AdapterError } from '../errors.ts';
+import { type Algorithm, keyKindOf, MIN_RSA_BITS } from '../keys/algorithms.ts';
+import { materialOf } from '../keys/material.ts';
+import { thumbprintOf } from '../keys/public-key.ts';
+import type { Secrets } from '../secrets.ts';
+import type { NewKey } from './ring.ts';
+
+const MIN_SECRET_LENGTH = 32;
+const HEADER = { alg: 'dir', enc: 'A256GCM' };
+const DECRYPT_OPTIONS = { keyManagementAlgorithms: [HEADER.alg], contentEncryptionAlgorithms: [HEADER.enc] };
+
+/** Keeps private keys encrypted. The first secret seals, and any of them unseals, so that it can be changed. */
+export class Sealer {
+  private readonly references: readonly string[];
+  private readonly secrets: Secrets;
+
+  constructor(references: readonly string[], secrets: Secrets) {
+    this.references = references;
+    this.secrets = secrets;
+  }
+
+  async generate(alg: Algorithm): Promise<NewKey> {
+    await this.requireSecrets();
+    const privateKey = await generatePrivateKey(alg);
+    const material = materialOf(createPublicKey(privateKey));
+    const kid = thumbprintOf(material);
+    return { kid, alg, material, sealed: await this.seal(kid, privateKey) };
+  }
+
+  async unseal(key: NewKey): Promise<KeyObject> {
+    return (await this.open(key)).privateKey;
+  }
+
+  /** The same object, unless the key was sealed by a secret other than the first. */
+  async reseal<Key extends NewKey>(key: Key): Promise<Key> {
+    const { privateKey, byFirst } = await this.open(key);
+    return byFirst ? key : { ...key, sealed: await this.seal(key.kid, privateKey) };
+  }
+
+  async requireSecrets(): Promise<string[]> {
+    const secrets = await Promise.all(this.references.map((reference) => this.secrets.text(reference)));
+    if (secrets.every((secret) => secret.length >= MIN_SECRET_LENGTH)) return secrets;
+    throw new AdapterError(
+      'secret_unavailable',
+      `minting.keyEncryptionKey has fewer than ${MIN_SECRET_LENGTH} characters.`,
+    );
+  }
+
+  private async seal(kid: string, privateKey: KeyObject): Promise<string> {
+    const [secret = ''] = await this.requireSecrets();
+    const jwk = Buffer.from(JSON.stringify(privateKey.export({ format: 'jwk' })));
+    return new CompactEncrypt(jwk).setProtectedHeader(HEADER).encrypt(derive(secret, kid));
+  }
+
+  private async open({ kid, sealed }: NewKey): Promise<{ privateKey: KeyObject; byFirst: boolean }> {
+    for (const [index, secret] of (await this.requireSecrets()).entries()) {
+      const opened = await compactDecrypt(sealed, derive(secret, kid), DECRYPT_OPTIONS).catch(
+        () => undefined,
+      );
+      if (!opened) continue;
+      const jwk = JSON.parse(Buffer.from(opened.plaintext).toString()) as JsonWebKey;
+      return { privateKey: createPrivateKey({ key: jwk, format: 'jwk' }), byFirst: index === 0 };
+    }
+    throw new AdapterError(
+      'signer_unavailable',
+      `minting.keyEncryptionKey does not decrypt the signing key ${kid}. If it was changed, list the old one after it.`,
+    );
+  }
+}
+
+/** Salted with the kid, so that a sealed key cannot be moved under another. */
+function derive(secret: string, kid: string): Uint8Array {
+  return new Uint8Array(hkdfSync('sha256', secret, kid, 'jwks-adapter signing key', 32));
+}
+
+async function generatePrivateKey(alg: Algorithm): Promise<KeyObject> {
+  const kind = keyKindOf(alg);
+  const generate = promisify(generateKeyPair);
+  if (kind === 'RSA') return (await generate('rsa', { modulusLength: MIN_RSA_BITS })).privateKey;
+  return (await (kind === 'Ed25519' ? generate('ed25519', {}) : generate('ec', { namedCurve: kind })))
+    .privateKey;
+}

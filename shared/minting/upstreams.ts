@@ -1,0 +1,197 @@
+import { randomUUID } from 'node:crypto';
+import type { UpstreamConfig } from '../config/minting-schema.ts';
+import { AdapterError, quote } from '../errors.ts';
+import type { OutboundResponse } from '../http/client.ts';
+import {
+  CLIENT_ASSERTION_TYPE,
+  type ClientSecret,
+  formEncode,
+  JWT_BEARER_GRANT,
+  postForm,
+} from '../http/oauth.ts';
+import { displayUrl } from '../http/urls.ts';
+import type { Io } from '../io.ts';
+import { thumbprintsOf } from '../keys/certificates.ts';
+import { ENTRA_CLOUDS } from '../keys/entra.ts';
+import { trustedCertificates } from '../sources/credentials.ts';
+import { nowSeconds } from '../support/clock.ts';
+import { tryParseObject } from '../support/json.ts';
+import { type Expiring, untilExpiry } from '../support/memo.ts';
+import { decodeLoosely } from '../support/text.ts';
+import { type KeyContext, loadSigner } from './configured-key.ts';
+
+export interface UpstreamToken {
+  accessToken: string;
+  tokenType: string;
+  scope?: string;
+  /** Seconds since the epoch. Absent if the provider did not say. */
+  expiresAt?: number;
+}
+
+interface UpstreamContext extends KeyContext {
+  io: Io;
+}
+
+const ASSERTION_SECONDS = 300;
+const RENEW_EARLY_SECONDS = 60;
+
+/** Gets tokens from an outside provider, and keeps each until shortly before it expires. */
+export function createUpstream(
+  config: UpstreamConfig,
+  context: UpstreamContext,
+): () => Promise<UpstreamToken> {
+  const { io, secrets } = context;
+  const url = tokenUrlOf(config);
+
+  return untilExpiry(io.clock, async (): Promise<Expiring<UpstreamToken>> => {
+    const askedAt = nowSeconds(io.clock);
+    const assertion = config.signingKey && (await signAssertion(config, config.signingKey, url, context));
+    const client = await clientSecretOf(config, context);
+    const response = await postForm(io.http, formFor(config, assertion), client, {
+      url,
+      ca: await trustedCertificates(config.ca, secrets),
+      timeoutMs: config.timeoutSeconds * 1000,
+    });
+
+    const value = readAnswer(response, url, askedAt, [
+      assertion,
+      client?.secret,
+      client && formEncode(client.secret),
+    ]);
+    const lifetime = (value.expiresAt ?? askedAt) - askedAt;
+    return { value, expiresAt: (askedAt + lifetime - Math.min(RENEW_EARLY_SECONDS, lifetime / 2)) * 1000 };
+  });
+}
+
+function tokenUrlOf({ tokenUrl, provider, cloud = 'public', tenant, version }: UpstreamConfig): string {
+  if (tokenUrl) return tokenUrl;
+  if (provider === 'google') return 'https://oauth2.googleapis.com/token';
+  return `https://${ENTRA_CLOUDS[cloud].login}/${tenant}/oauth2/${version === 1 ? '' : 'v2.0/'}token`;
+}
+
+function usesBearerGrant({ grant, provider }: UpstreamConfig): boolean {
+  return grant === 'jwt_bearer' || provider === 'google';
+}
+
+function formFor(config: UpstreamConfig, assertion: string | undefined): Record<string, string | undefined> {
+  const { clientId, scope, resource, audience, provider } = config;
+  if (usesBearerGrant(config)) {
+    return {
+      grant_type: JWT_BEARER_GRANT,
+      assertion,
+      scope: provider === 'google' ? undefined : scope,
+      resource,
+      audience,
+    };
+  }
+  const proof = assertion && {
+    client_id: clientId,
+    client_assertion_type: CLIENT_ASSERTION_TYPE,
+    client_assertion: assertion,
+  };
+  return { grant_type: 'client_credentials', scope, resource, audience, ...proof };
+}
+
+async function clientSecretOf(
+  config: UpstreamConfig,
+  { secrets }: UpstreamContext,
+): Promise<ClientSecret | undefined> {
+  const { clientId = '', clientSecret, clientAuth = config.provider === 'entra' ? 'post' : 'basic' } = config;
+  return clientSecret
+    ? { id: clientId, secret: await secrets.text(clientSecret), method: clientAuth }
+    : undefined;
+}
+
+async function signAssertion(
+  config: UpstreamConfig,
+  key: NonNullable<UpstreamConfig['signingKey']>,
+  url: string,
+  context: UpstreamContext,
+): Promise<string> {
+  const { provider, version, assertion = {} } = config;
+  const signer = await loadSigner(key, provider === 'entra' && version !== 1 ? 'PS256' : undefined, context);
+  const [certificate] = signer.certificates;
+  if (provider === 'entra' && !certificate) {
+    throw new AdapterError(
+      'signer_unavailable',
+      'Entra knows a key by its certificate: set signingKey.certificate.',
+    );
+  }
+  const iss = config.clientId ?? (await serviceAccountOf(key.key, context));
+  const now = nowSeconds(context.io.clock);
+  return signer.sign(
+    { typ: 'JWT', kid: signer.declaredKid, ...(certificate && thumbprintsOf(certificate)) },
+    {
+      scope: usesBearerGrant(config) ? config.scope : undefined,
+      ...assertion.claims,
+      iss,
+      sub: assertion.subject ?? (provider === 'google' ? undefined : iss),
+      aud: assertion.audience ?? url,
+      jti: randomUUID(),
+      iat: now,
+      nbf: now,
+      exp: now + ASSERTION_SECONDS,
+    },
+  );
+}
+
+async function serviceAccountOf(reference: string, { secrets }: UpstreamContext): Promise<string> {
+  const email = tryParseObject(decodeLoosely(await secrets.cachedBytes(reference)))?.client_email;
+  if (typeof email === 'string') return email;
+  throw new AdapterError(
+    'signer_unavailable',
+    `${quote(reference)} is no service-account file: set "clientId" to the account's address.`,
+  );
+}
+
+function readAnswer(
+  { status, body }: OutboundResponse,
+  url: string,
+  askedAt: number,
+  sent: (string | undefined)[],
+): UpstreamToken {
+  const answer = tryParseObject(body) ?? {};
+  const {
+    access_token: accessToken,
+    token_type: type,
+    scope,
+    error,
+    error_description: description,
+  } = answer;
+  if (status !== 200) {
+    // Some providers quote the credential that they refuse.
+    const said = [error, description].filter((part) => typeof part === 'string').join(': ');
+    const cause = sent.reduce<string>(
+      (text, secret) => (secret ? text.replaceAll(secret, '[hidden]') : text),
+      said,
+    );
+    throw new AdapterError(
+      'upstream_status',
+      `${displayUrl(url)} answered HTTP ${status}${cause && `: ${quote(cause, 400)}`}.`,
+    );
+  }
+  if (typeof accessToken !== 'string' || accessToken === '') {
+    throw new AdapterError('upstream_malformed', `${displayUrl(url)} answered without an access_token.`);
+  }
+  // Entra v1 sends the number as text.
+  const lifetime = Math.floor(Number(answer.expires_in));
+  return {
+    accessToken,
+    tokenType: typeof type === 'string' ? type : 'Bearer',
+    scope: typeof scope === 'string' ? scope : undefined,
+    expiresAt: lifetime > 0 && Number.isFinite(lifetime) ? askedAt + lifetime : undefined,
+  };
+}
+
+/** The body of RFC 6749 section 5.1, with the time that the token has left. */
+export function upstreamAnswer(
+  { accessToken, tokenType, scope, expiresAt }: UpstreamToken,
+  now: number,
+): object {
+  return {
+    access_token: accessToken,
+    token_type: tokenType,
+    expires_in: expiresAt && expiresAt - now,
+    scope,
+  };
+}
