@@ -1,0 +1,71 @@
+// Builds every bundle, or only those named: node esbuild.config.mjs oci
+import { readFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { build } from 'esbuild';
+import { licenceNotices } from './build/licences.mjs';
+import { writeOutput } from './build/output.mjs';
+import { configJsonSchema } from './build/schema.mjs';
+import { libraryTypes } from './build/types.mjs';
+
+const { name, version } = JSON.parse(readFileSync('package.json', 'utf8'));
+
+const TARGETS = {
+  oci: { entry: 'functions/oci/func.ts', outfile: 'dist/oci/func.cjs' },
+  aws: { entry: 'functions/aws/index.ts', outfile: 'dist/aws/index.cjs' },
+  azure: {
+    entry: 'functions/azure/index.ts',
+    outfile: 'dist/azure/index.cjs',
+    // The Functions host supplies this module.
+    options: { external: ['@azure/functions-core'] },
+    beside: () => ({
+      'host.json': readFileSync('functions/azure/host.json'),
+      'package.json': JSON.stringify({ name: `${name}-azure`, version, private: true, main: 'index.cjs' }),
+    }),
+  },
+  node: {
+    entry: 'functions/node/cli.ts',
+    outfile: 'dist/node/cli.cjs',
+    options: { banner: { js: '#!/usr/bin/env node' } },
+    mode: 0o755,
+  },
+  library: {
+    entry: 'functions/node/library.ts',
+    outfile: 'dist/library/index.cjs',
+    async beside() {
+      const types = libraryTypes();
+      return {
+        // One copy of the code, so that `instanceof AdapterError` holds however it was loaded.
+        'index.mjs': "export { adaptKeys, AdapterError, createVerifier } from './index.cjs';\n",
+        'index.d.cts': types,
+        'index.d.mts': types,
+        'config.schema.json': await configJsonSchema(),
+      };
+    },
+  },
+  demo: { entry: 'functions/node/demo/demo.ts', outfile: 'dist/demo/demo.cjs' },
+};
+
+async function buildTarget({ entry, outfile, options, beside, mode }) {
+  const { outputFiles, metafile } = await build({
+    entryPoints: [entry],
+    outfile,
+    bundle: true,
+    minify: true,
+    platform: 'node',
+    target: 'node20.19',
+    // As an ES module, importing node:http would load Node's fetch, at some 40 ms of a cold start.
+    format: 'cjs',
+    supported: { 'dynamic-import': false },
+    mainFields: ['module', 'main'],
+    legalComments: 'none',
+    metafile: true,
+    write: false,
+    ...options,
+  });
+  writeOutput(outfile, outputFiles[0].contents, mode);
+  const extras = { 'THIRD-PARTY-NOTICES.txt': licenceNotices(metafile), ...(await beside?.()) };
+  for (const [file, content] of Object.entries(extras)) writeOutput(`${dirname(outfile)}/${file}`, content);
+}
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(TARGETS);
+await Promise.all(names.map((target) => buildTarget(TARGETS[target])));

@@ -1,0 +1,85 @@
+import type { ALBEvent, ALBResult, APIGatewayProxyEvent, APIGatewayProxyEventV2 } from 'aws-lambda';
+import { AdapterError } from '../../shared/errors.ts';
+import type { HttpRequest, HttpResponse } from '../../shared/routes/messages.ts';
+import { asArray, isObject } from '../../shared/support/json.ts';
+
+/** REST API and HTTP API 1.0, HTTP API 2.0 and function URLs, and ALB. */
+export type HttpEvent = APIGatewayProxyEvent | APIGatewayProxyEventV2 | ALBEvent;
+
+type Values = Record<string, string | string[] | undefined> | null | undefined;
+const NO_BODY = Buffer.alloc(0);
+
+/** A REQUEST authorizer's event has a path and a method too, but it also has a `type`. */
+export function isHttpEvent(event: unknown): event is HttpEvent {
+  if (!isObject(event) || event.type !== undefined) return false;
+  if (typeof event.rawPath !== 'string')
+    return typeof event.httpMethod === 'string' && typeof event.path === 'string';
+  return typeof (event as Partial<APIGatewayProxyEventV2>).requestContext?.http?.method === 'string';
+}
+
+export function toRequest(event: HttpEvent): HttpRequest {
+  const body =
+    typeof event.body === 'string'
+      ? Buffer.from(event.body, event.isBase64Encoded ? 'base64' : 'utf8')
+      : NO_BODY;
+  const header = (name: string): string | undefined => headerOf(event, name);
+  if (isVersion2(event)) {
+    const query = typeof event.rawQueryString === 'string' ? event.rawQueryString : '';
+    return { method: event.requestContext.http.method, path: event.rawPath, query, header, body };
+  }
+  const values = event.multiValueQueryStringParameters ?? event.queryStringParameters;
+  return { method: event.httpMethod, path: event.path, query: queryOf(values, isAlb(event)), header, body };
+}
+
+export function toResult({ status, headers, body }: HttpResponse, event: HttpEvent): ALBResult {
+  const result = { statusCode: status, body, isBase64Encoded: false };
+  // An ALB reads only the style of headers that it sent.
+  if (!isAlb(event) || !event.multiValueHeaders) return { ...result, headers };
+  return {
+    ...result,
+    multiValueHeaders: Object.fromEntries(Object.entries(headers).map(([name, value]) => [name, [value]])),
+  };
+}
+
+/** Only payload 2.0 has names in lower case. */
+export function headerOf(
+  event: { headers?: Values; multiValueHeaders?: Values },
+  name: string,
+): string | undefined {
+  const headers = event.multiValueHeaders ?? event.headers;
+  let found: string | undefined;
+  for (const key in headers) {
+    if (key.length !== name.length || key.toLowerCase() !== name) continue;
+    const value = headers[key];
+    const text = typeof value === 'string' ? value : textsIn(value).join(', ');
+    found = found === undefined ? text : `${found}, ${text}`;
+  }
+  return found;
+}
+
+export function unrecognised(expected: string): AdapterError {
+  return new AdapterError(
+    'event_unrecognised',
+    `This export takes ${expected}. The exports are handler, authorizer and prewarm.`,
+  );
+}
+
+/** An ALB leaves the query as it was sent, and API Gateway decodes it. */
+function queryOf(values: Values, encoded: boolean): string {
+  const pairs = Object.entries(values ?? {}).flatMap(([name, value]) =>
+    textsIn(value).map((each): [string, string] => [name, each]),
+  );
+  return encoded ? pairs.map((pair) => pair.join('=')).join('&') : new URLSearchParams(pairs).toString();
+}
+
+export function textsIn(value: unknown): string[] {
+  return asArray(value).filter((each) => typeof each === 'string');
+}
+
+function isVersion2(event: HttpEvent): event is APIGatewayProxyEventV2 {
+  return typeof (event as APIGatewayProxyEventV2).rawPath === 'string';
+}
+
+function isAlb(event: HttpEvent): event is ALBEvent {
+  return (event as Partial<ALBEvent>).requestContext?.elb !== undefined;
+}

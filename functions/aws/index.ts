@@ -1,0 +1,31 @@
+import type { ALBResult, Context } from 'aws-lambda';
+import { createApp } from '../../shared/app.ts';
+import type { Log } from '../../shared/log.ts';
+import type { PrewarmReport } from '../../shared/prewarm.ts';
+import { authorize, type AuthorizerResult } from './authorizer.ts';
+import { isHttpEvent, toRequest, toResult, unrecognised } from './http-events.ts';
+
+const app = createApp({
+  env: process.env,
+  serverless: true,
+  clouds: { aws: async (io) => (await import('./cloud.ts')).createAwsCloud(io) },
+});
+
+// Lambda's console would put its own prefix before the JSON.
+const writeLine = (line: string): void => void process.stdout.write(`${line}\n`);
+const logFor = (context?: Partial<Context>): Log => app.logFor(writeLine, context?.awsRequestId);
+
+export async function handler(event: unknown, context?: Partial<Context>): Promise<ALBResult> {
+  if (!isHttpEvent(event)) throw unrecognised('HTTP events of API Gateway, function URLs and ALB');
+  return toResult(await app.http(toRequest(event), logFor(context)), event);
+}
+
+export function authorizer(event: unknown, context?: Partial<Context>): Promise<AuthorizerResult> {
+  return authorize(app, event, logFor(context));
+}
+
+export async function prewarm(event: unknown, context?: Partial<Context>): Promise<PrewarmReport> {
+  if (isHttpEvent(event)) throw unrecognised('scheduled events and direct calls');
+  const remaining = context?.getRemainingTimeInMillis?.();
+  return app.tick(remaining === undefined ? undefined : Date.now() + remaining, logFor(context));
+}

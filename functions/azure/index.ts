@@ -1,0 +1,47 @@
+import {
+  app as functions,
+  type HttpRequest,
+  type HttpResponseInit,
+  type InvocationContext,
+} from '@azure/functions';
+import { createApp } from '../../shared/app.ts';
+import type { Log } from '../../shared/log.ts';
+import { splitTarget } from '../../shared/routes/messages.ts';
+
+const app = createApp({
+  env: process.env,
+  serverless: true,
+  clouds: { azure: async (io) => (await import('./cloud.ts')).createAzureCloud(io) },
+});
+
+function logFor(context: InvocationContext): Log {
+  return app.logFor((line, level) => context[level](line), context.invocationId);
+}
+
+async function serve(request: HttpRequest, context: InvocationContext): Promise<HttpResponseInit> {
+  const { status, headers, body } = await app.http(
+    {
+      method: request.method,
+      ...splitTarget(request.url),
+      header: (name) => request.headers.get(name) ?? undefined,
+      body: Buffer.from(await request.arrayBuffer()),
+    },
+    logFor(context),
+  );
+  // The library builds a fetch Response, which refuses even an empty body with 204 or 304.
+  return { status, headers, body: body || undefined };
+}
+
+functions.http('adapter', {
+  route: '{*path}',
+  methods: ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS'],
+  authLevel: 'anonymous',
+  handler: serve,
+});
+
+functions.timer('prewarm', {
+  schedule: process.env.JWKS_ADAPTER_SCHEDULE || '0 */4 * * * *',
+  handler: async (_timer, context) => {
+    await app.tick(undefined, logFor(context));
+  },
+});

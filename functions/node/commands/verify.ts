@@ -1,0 +1,33 @@
+import { type Check, explain } from '../../../shared/introspection/explain.ts';
+import { errorFields } from '../../../shared/log.ts';
+import { type Command, table } from '../terminal.ts';
+
+export const command: Command = {
+  usage: 'Usage: jwks-adapter verify <token|->',
+
+  async run(call) {
+    const token = await call.token();
+    const { services, log } = await call.open();
+    const { error, ...explanation } = await explain(
+      token,
+      await services.verifier(),
+      services.io.clock.now() / 1000,
+      log,
+    );
+    const { checks, fixes, source } = explanation;
+
+    const refusal =
+      error && `${error.kind === 'token' ? 'Not active' : 'Cannot tell'} (${error.code}). ${error.message}`;
+    call.report({ ...explanation, error: error && errorFields(error) }, [
+      ...table(checks.map(checkRow)),
+      '',
+      refusal ?? `Active, from the source "${source}".`,
+      ...fixes.map((fix) => `Fix: ${fix}`),
+    ]);
+    return error ? 1 : 0;
+  },
+};
+
+function checkRow({ ok, name, expected, actual }: Check): string[] {
+  return [ok ? 'ok' : 'FAILED', name, `expected ${expected}; got ${actual}`];
+}

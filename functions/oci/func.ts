@@ -1,0 +1,34 @@
+import { handle, rawResult } from '@fnproject/fdk';
+import { createApp } from '../../shared/app.ts';
+import { toAdapterError } from '../../shared/errors.ts';
+import { errorFields } from '../../shared/log.ts';
+import { answer } from './calls.ts';
+
+const app = createApp({
+  env: process.env,
+  serverless: true,
+  defaultKeysUrl: 'https://login.microsoftonline.com/common/discovery/keys',
+  clouds: { oci: async (io) => (await import('./cloud.ts')).createOciCloud(io) },
+});
+
+const writeLine = (line: string): void => void process.stderr.write(`${line}\n`);
+
+// The FDK corrupts characters split across chunks unless the input is a buffer,
+// and it encodes twice, or crashes on, any result that is not raw.
+handle(
+  async (body, context) => {
+    const log = app.logFor(writeLine, context.callID ?? undefined);
+    try {
+      return rawResult(await answer(app, body, context, log));
+    } catch (caught) {
+      // A throw is the only way to a 502. The caller sees its text, so it must be one of ours.
+      const error = toAdapterError(caught);
+      log('error', 'call_failed', errorFields(error));
+      throw new Error(`${error.code}: ${error.message}`);
+    }
+  },
+  { inputMode: 'buffer' },
+);
+
+// From here on the FDK warns only of a throw, over many lines, and that has been logged above.
+console.warn = () => {};

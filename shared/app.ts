@@ -1,0 +1,103 @@
+import { type CloudLoaders, createClouds } from './cloud.ts';
+import { type ConfigOrigin, loadConfig } from './config/load.ts';
+import { AdapterError, toAdapterError } from './errors.ts';
+import { createHttp, type Transport } from './http/client.ts';
+import { createNodeTransport } from './http/transport.ts';
+import type { Decision, Question } from './introspection/authorizer.ts';
+import type { Io } from './io.ts';
+import { createLogs, errorFields, type Log, type LogWriter } from './log.ts';
+import type { PrewarmReport } from './prewarm.ts';
+import type { HttpRequest, HttpResponse } from './routes/messages.ts';
+import { route } from './routes/router.ts';
+import { createSecrets } from './secrets.ts';
+import { Services } from './services.ts';
+import { openStore } from './store/open.ts';
+import type { Store } from './store/store.ts';
+import { type Clock, systemClock } from './support/clock.ts';
+import { once } from './support/memo.ts';
+
+/** What a platform hands in. Tests also hand in the last three. */
+export interface Platform extends ConfigOrigin {
+  clouds?: CloudLoaders;
+  clock?: Clock;
+  transport?: Transport;
+  store?: Store;
+}
+
+/** The three neutral calls, into which each platform translates its events. Each logs its own failure. */
+export interface App {
+  /** Never rejects. */
+  http(request: HttpRequest, log: Log): Promise<HttpResponse>;
+  /** Rejects only when it cannot tell. */
+  authorize(question: Question, log: Log): Promise<Decision>;
+  /** Rejects if any part failed, so that an alarm can fire. `deadline` is in milliseconds since the epoch. */
+  tick(deadline: number | undefined, log: Log): Promise<PrewarmReport>;
+
+  io: Io;
+  services(): Promise<Services>;
+  logFor(write: LogWriter, requestId?: string): Log;
+}
+
+/** The composition root. A platform makes one for the life of its instance. */
+export function createApp(platform: Platform): App {
+  const { env, clock = systemClock } = platform;
+  const io = { env, clock, http: createHttp(platform.transport ?? createNodeTransport(env, clock), clock) };
+  const clouds = createClouds(platform.clouds ?? {}, io);
+  const secrets = createSecrets(io, clouds);
+
+  const services = once(async () => {
+    const config = await loadConfig(platform, secrets);
+    const store = platform.store ?? (await openStore(config.store, clouds, clock));
+    const storeIsShared = !platform.serverless || config.store !== 'memory';
+    return new Services({
+      config,
+      io,
+      clouds,
+      secrets,
+      store,
+      storeIsShared,
+      signs: signsHere(env.JWKS_ADAPTER_MINTING),
+    });
+  });
+  const authorizer = once(async () => (await services()).authorizer());
+
+  return {
+    io,
+    services,
+    logFor: createLogs(clock, env.JWKS_ADAPTER_LOG_LEVEL),
+    http: (request, log) => route(request, services, log),
+
+    async authorize(question, log) {
+      try {
+        return await (
+          await authorizer()
+        )(question, log);
+      } catch (error) {
+        throw logged(error, 'cannot_decide', log);
+      }
+    },
+
+    async tick(deadline, log) {
+      try {
+        const { prewarm, requireSuccess } = await import('./prewarm.ts');
+        return requireSuccess(await prewarm(await services(), deadline, log));
+      } catch (error) {
+        throw logged(error, 'prewarm_failed', log);
+      }
+    },
+  };
+}
+
+function signsHere(setting: string | undefined): boolean {
+  if (!setting || setting === 'on' || setting === 'off') return setting !== 'off';
+  throw new AdapterError(
+    'config_invalid',
+    'Invalid configuration. JWKS_ADAPTER_MINTING: expected on or off.',
+  );
+}
+
+function logged(caught: unknown, event: string, log: Log): AdapterError {
+  const error = toAdapterError(caught);
+  log('error', event, errorFields(error));
+  return error;
+}

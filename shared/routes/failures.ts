@@ -1,0 +1,68 @@
+import type { AdapterError, ErrorCode } from '../errors.ts';
+import { type HttpResponse, privateJson } from './messages.ts';
+
+const STATUSES: Partial<Record<ErrorCode, number>> = {
+  invalid_request: 400,
+  invalid_grant: 400,
+  invalid_scope: 400,
+  invalid_target: 400,
+  unsupported_grant_type: 400,
+  unauthorized_client: 400,
+  invalid_client: 401,
+  insufficient_scope: 403,
+  not_found: 404,
+  method_not_allowed: 405,
+  request_too_large: 413,
+  internal_error: 500,
+  upstream_status: 502,
+  upstream_malformed: 502,
+};
+
+/** A document that we refuse came from a provider, so it makes a bad gateway. */
+const STATUS_BY_KIND = { setup: 500, refused: 502, token: 401, unavailable: 503 };
+
+const TITLES: Record<number, string> = {
+  400: 'Bad Request',
+  401: 'Unauthorized',
+  403: 'Forbidden',
+  404: 'Not Found',
+  405: 'Method Not Allowed',
+  413: 'Content Too Large',
+  500: 'Internal Server Error',
+  502: 'Bad Gateway',
+  503: 'Service Unavailable',
+};
+
+export function statusOf(error: AdapterError): number {
+  return STATUSES[error.code] ?? STATUS_BY_KIND[error.kind];
+}
+
+/** RFC 9457. */
+export function problem(error: AdapterError, headers?: HttpResponse['headers']): HttpResponse {
+  const status = statusOf(error);
+  const body = { title: TITLES[status], status, code: error.code, detail: error.message };
+  return privateJson(status, body, {
+    'content-type': 'application/problem+json',
+    ...retryHeader(status),
+    ...headers,
+  });
+}
+
+/** RFC 6749 section 5.2. */
+export function oauthFailure(error: AdapterError, headers?: HttpResponse['headers']): HttpResponse {
+  const status = statusOf(error);
+  const ours =
+    status === 503 ? 'temporarily_unavailable' : status >= 500 ? 'server_error' : 'invalid_request';
+  const body = {
+    error: status === 400 || status === 401 ? error.code : ours,
+    // The RFC allows only visible ASCII, without quotation mark and backslash.
+    error_description: error.message.replaceAll('"', "'").replace(/[^ -[\]-~]/g, '?'),
+    code: error.code,
+  };
+  const challenge = status === 401 && { 'www-authenticate': 'Basic realm="jwks-adapter"' };
+  return privateJson(status, body, { ...challenge, ...retryHeader(status), ...headers });
+}
+
+function retryHeader(status: number): HttpResponse['headers'] {
+  return status === 503 ? { 'retry-after': '5' } : {};
+}

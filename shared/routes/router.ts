@@ -1,0 +1,146 @@
+import { AdapterError, toAdapterError } from '../errors.ts';
+import { LIMITS } from '../limits.ts';
+import { errorFields, type Log } from '../log.ts';
+import type { Services } from '../services.ts';
+import { oauthFailure, problem } from './failures.ts';
+import { forwardAuth } from './forward-auth.ts';
+import { health } from './health.ts';
+import type { Handler, HttpRequest, HttpResponse } from './messages.ts';
+import { CORS_HEADERS, ownDiscovery, ownKeys, sourceDiscovery, sourceKeys } from './public-documents.ts';
+
+interface Route {
+  path: string;
+  kind: keyof typeof METHODS;
+  handle: Handler;
+  /** It also matches with more path after it. */
+  openEnded?: boolean;
+}
+
+const METHODS = {
+  document: ['GET', 'HEAD', 'OPTIONS'],
+  status: ['GET', 'HEAD'],
+  oauth: ['POST'],
+  gate: undefined,
+};
+
+const oauth =
+  (name: keyof typeof import('./oauth.ts')): Handler =>
+  async (call) =>
+    (await import('./oauth.ts'))[name](call);
+
+const KEYS: Route = { path: '/sources/{name}/jwks.json', kind: 'document', handle: sourceKeys };
+
+/** Each is found under any prefix, and the first that matches wins. */
+export const ROUTES: readonly Route[] = [
+  // First, because Envoy appends the caller's path: /forward-auth/health must never be a plain 200.
+  { path: '/forward-auth', kind: 'gate', handle: forwardAuth, openEnded: true },
+  KEYS,
+  { path: '/sources/{name}/.well-known/openid-configuration', kind: 'document', handle: sourceDiscovery },
+  { path: '/introspect', kind: 'oauth', handle: oauth('introspect') },
+  { path: '/revoke', kind: 'oauth', handle: oauth('revoke') },
+  { path: '/upstreams/{name}/token', kind: 'oauth', handle: oauth('upstreamToken') },
+  { path: '/token', kind: 'oauth', handle: oauth('token') },
+  { path: '/.well-known/jwks.json', kind: 'document', handle: ownKeys },
+  { path: '/.well-known/openid-configuration', kind: 'document', handle: ownDiscovery },
+  // RFC 8414 puts an issuer's path after the name.
+  {
+    path: '/.well-known/oauth-authorization-server',
+    kind: 'document',
+    handle: ownDiscovery,
+    openEnded: true,
+  },
+  { path: '/health', kind: 'status', handle: health },
+];
+
+const MATCHERS = ROUTES.map((route) => {
+  const pattern = route.path.replaceAll('.', '\\.').replace('{name}', '([^/]+)');
+  return { route, pattern: new RegExp(pattern + (route.openEnded ? '(?:/|$)' : '/?$')) };
+});
+
+const PREFLIGHT: HttpResponse = {
+  status: 204,
+  headers: {
+    ...CORS_HEADERS,
+    'access-control-allow-methods': METHODS.document.join(', '),
+    'access-control-allow-headers': '*',
+    'access-control-max-age': '86400',
+  },
+  body: '',
+};
+
+export async function route(
+  request: HttpRequest,
+  getServices: () => Promise<Services>,
+  log: Log,
+): Promise<HttpResponse> {
+  const { method } = request;
+  let match = request.path.length <= LIMITS.requestTargetBytes ? find(request.path) : undefined;
+  let response: HttpResponse;
+  try {
+    requireSize(request, match?.route);
+    const services = await getServices();
+    match = inDropInMode(match, services.config.catchAllSource, method) ?? match;
+    if (!match)
+      throw new AdapterError('not_found', 'There is no such route. Keys are at /sources/{name}/jwks.json.');
+    const { kind, handle } = match.route;
+    if (METHODS[kind]?.includes(method) === false) {
+      throw new AdapterError('method_not_allowed', `This route takes ${METHODS[kind].join(', ')}.`);
+    }
+    response =
+      kind === 'document' && method === 'OPTIONS'
+        ? PREFLIGHT
+        : await handle({ request, name: match.name, services, log });
+    log('debug', 'request_served', { route: match.route.path, status: response.status });
+  } catch (caught) {
+    const error = toAdapterError(caught);
+    response = failure(error, match?.route);
+    const { status } = response;
+    log(status >= 500 ? 'error' : 'info', 'request_failed', {
+      route: match?.route.path,
+      status,
+      ...errorFields(error),
+    });
+  }
+  return method === 'HEAD' ? { ...response, body: '' } : response;
+}
+
+type Match = { route: Route; name: string };
+
+function find(path: string): Match | undefined {
+  for (const { route, pattern } of MATCHERS) {
+    const found = pattern.exec(path);
+    if (found) return { route, name: found[1] ?? '' };
+  }
+  return undefined;
+}
+
+/** Every GET path gives the keys, but for /health, and for /forward-auth, where a 200 would let a caller in. */
+function inDropInMode(
+  match: Match | undefined,
+  source: string | undefined,
+  method: string,
+): Match | undefined {
+  if (!source || match?.route.kind === 'gate' || match?.route.kind === 'status') return undefined;
+  return METHODS.document.includes(method) ? { route: KEYS, name: source } : undefined;
+}
+
+function requireSize({ path, query, body }: HttpRequest, route: Route | undefined): void {
+  if (path.length + query.length > LIMITS.requestTargetBytes)
+    throw tooLarge('path and query', LIMITS.requestTargetBytes);
+  // A proxy may pass the caller's upload along to /forward-auth, which does not read it.
+  if (body.length > LIMITS.requestBodyBytes && route?.kind !== 'gate')
+    throw tooLarge('body', LIMITS.requestBodyBytes);
+}
+
+function tooLarge(part: string, limit: number): AdapterError {
+  return new AdapterError('request_too_large', `The limit for a request's ${part} is ${limit} bytes.`);
+}
+
+function failure(error: AdapterError, route: Route | undefined): HttpResponse {
+  const methods = error.code === 'method_not_allowed' && route && METHODS[route.kind];
+  const headers = {
+    ...(methods && { allow: methods.join(', ') }),
+    ...(route?.kind === 'document' && CORS_HEADERS),
+  };
+  return route?.kind === 'oauth' ? oauthFailure(error, headers) : problem(error, headers);
+}

@@ -1,0 +1,167 @@
+import type { Clients } from './clients/clients.ts';
+import type { Clouds } from './cloud.ts';
+import { type Config, keysOnlySource, SELF } from './config/config.ts';
+import type { MintingConfig } from './config/minting-schema.ts';
+import type { Source } from './config/resolve-source.ts';
+import { AdapterError, quote } from './errors.ts';
+import type { Authorizer } from './introspection/authorizer.ts';
+import { Revocations } from './introspection/revocations.ts';
+import type { Verifier } from './introspection/verifier.ts';
+import type { Io } from './io.ts';
+import type { ManagedKeys } from './minting/managed-keys.ts';
+import type { Minter } from './minting/minter.ts';
+import type { SigningKeys } from './minting/signing-keys.ts';
+import type { UpstreamToken } from './minting/upstreams.ts';
+import type { Secrets } from './secrets.ts';
+import { isRemote, type KeyLoader } from './sources/key-set.ts';
+import { KeySource } from './sources/key-source.ts';
+import type { Provider } from './sources/provider.ts';
+import { createPublisher, type Publisher } from './sources/publication.ts';
+import { SharedCache } from './sources/shared-cache.ts';
+import { createSingleUse, type SingleUse } from './store/single-use.ts';
+import type { Store } from './store/store.ts';
+import { own } from './support/json.ts';
+import { once } from './support/memo.ts';
+
+export interface Foundations {
+  config: Config;
+  io: Io;
+  clouds: Clouds;
+  secrets: Secrets;
+  store: Store;
+  /** False if the store is memory on a platform that runs many instances. */
+  storeIsShared: boolean;
+  /** False under JWKS_ADAPTER_MINTING=off. */
+  signs: boolean;
+}
+
+/** Every part of one instance, wired together. A part that a call does not need is not even loaded. */
+export class Services implements Foundations {
+  readonly config: Config;
+  readonly io: Io;
+  readonly clouds: Clouds;
+  readonly secrets: Secrets;
+  readonly store: Store;
+  readonly storeIsShared: boolean;
+  readonly signs: boolean;
+
+  /** The sources that have public keys. */
+  readonly sources: ReadonlyMap<string, KeySource>;
+  readonly clientKeys: ReadonlyMap<string, KeySource>;
+  readonly publisher: Publisher;
+  readonly revocations: Revocations;
+  readonly singleUse: SingleUse;
+  private readonly upstreams = new Map<string, () => Promise<UpstreamToken>>();
+
+  constructor({ config, io, clouds, secrets, store, storeIsShared, signs }: Foundations) {
+    this.config = config;
+    this.io = io;
+    this.clouds = clouds;
+    this.secrets = secrets;
+    this.store = store;
+    this.storeIsShared = storeIsShared;
+    this.signs = signs;
+    this.publisher = createPublisher(io.clock);
+    this.revocations = new Revocations(store, config.revocation, io.clock);
+    this.singleUse = createSingleUse(store, io.clock);
+
+    const withKeys = config.sources.filter(({ hasKeys }) => hasKeys);
+    this.sources = new Map(withKeys.map((source) => [source.name, this.keySourceFor(source)]));
+    this.clientKeys = new Map(
+      Object.entries(config.clients).flatMap(([id, { keys }]) => {
+        const source = keys && keysOnlySource(`client ${id}`, { keys }, config.cache);
+        return source ? [[id, new KeySource(source, this.providerLoader(source), undefined, io.clock)]] : [];
+      }),
+    );
+  }
+
+  readonly verifier = once(
+    async (): Promise<Verifier> => new (await import('./introspection/verifier.ts')).Verifier(this),
+  );
+
+  readonly authorizer = once(async (): Promise<Authorizer> => {
+    const { createAuthorizer } = await import('./introspection/authorizer.ts');
+    return createAuthorizer(await this.verifier(), this.config.authorizer);
+  });
+
+  readonly clients = once(
+    async (): Promise<Clients> => new (await import('./clients/clients.ts')).Clients(this),
+  );
+
+  /** Undefined when the keys are the user's own. */
+  readonly managedKeys = once(async (): Promise<ManagedKeys | undefined> => {
+    if (this.minting().keys) return undefined;
+    const { ManagedKeys } = await import('./minting/managed-keys.ts');
+    return new ManagedKeys(this.minting(), { ...this.keyContext(), store: this.store, signs: this.signs });
+  });
+
+  readonly signingKeys = once(async (): Promise<SigningKeys> => {
+    const managed = await this.managedKeys();
+    return (
+      managed ??
+      (await import('./minting/signing-keys.ts')).configuredKeys(this.minting(), this, this.io.clock)
+    );
+  });
+
+  readonly minter = once(async (): Promise<Minter> => {
+    if (!this.signs) throw new AdapterError('config_invalid', 'JWKS_ADAPTER_MINTING is off.');
+    const { createMinter } = await import('./minting/minter.ts');
+    const context = {
+      issuer: this.config.publicUrl ?? '',
+      keys: await this.signingKeys(),
+      revocations: this.revocations,
+    };
+    return createMinter(this.minting(), { ...this.keyContext(), ...context });
+  });
+
+  readonly upstreamToken = async (name: string): Promise<UpstreamToken> => {
+    const config = own(this.config.upstreams, name);
+    if (!config) throw new AdapterError('not_found', `There is no upstream ${quote(name, 64)}.`);
+    const { createUpstream } = await import('./minting/upstreams.ts');
+    const upstream = this.upstreams.get(name) ?? createUpstream(config, this);
+    this.upstreams.set(name, upstream);
+    return upstream();
+  };
+
+  keySource(name: string): KeySource {
+    const source = this.sources.get(name);
+    if (source) return source;
+    throw new AdapterError('not_found', `There is no source ${quote(name, 64)} with public keys.`);
+  }
+
+  /** Straight to the provider, past every cache. */
+  async provider(source: Source): Promise<Provider> {
+    return new (await import('./sources/provider.ts')).Provider(source, this);
+  }
+
+  private keySourceFor(source: Source): KeySource {
+    const { clock } = this.io;
+    if (source.name === SELF) {
+      const load: KeyLoader = async ({ log }) => {
+        const { normaliseKeys } = await import('./keys/normalise.ts');
+        return normaliseKeys(await (await this.signingKeys()).published(log), 'published');
+      };
+      return new KeySource(source, load, undefined, clock);
+    }
+    if (source.fromSnapshot) {
+      const load: KeyLoader = async ({ previous }) =>
+        (await import('./sources/snapshot.ts')).loadFromSnapshot(source, previous, this);
+      return new KeySource(source, load, undefined, clock);
+    }
+    const shared = isRemote(source) ? new SharedCache(source, this.store, clock) : undefined;
+    return new KeySource(source, this.providerLoader(source), shared, clock);
+  }
+
+  private providerLoader(source: Source): KeyLoader {
+    return async ({ previous, afterFailure }) => (await this.provider(source)).load(previous, afterFailure);
+  }
+
+  private keyContext(): { secrets: Secrets; clock: Io['clock'] } {
+    return { secrets: this.secrets, clock: this.io.clock };
+  }
+
+  private minting(): MintingConfig {
+    if (this.config.minting) return this.config.minting;
+    throw new AdapterError('config_invalid', 'The configuration has no "minting" section.');
+  }
+}
