@@ -57,6 +57,7 @@ async function buildTarget({ entry, outfile, options, beside, mode }) {
     format: 'cjs',
     supported: { 'dynamic-import': false },
     mainFields: ['module', 'main'],
+    alias: { debug: './build/no-debug.cjs' },
     legalComments: 'none',
     metafile: true,
     write: false,

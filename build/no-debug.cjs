@@ -1,0 +1,2 @@
+// Stands in for the "debug" package, through which the proxy agent would print the proxy's password under DEBUG=*.
+module.exports = () => () => {};
