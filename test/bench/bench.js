@@ -1,0 +1,44 @@
+// Measures the built bundles beside the peers. A missed target is reported; only a wrong answer fails the run.
+import { newToken, seenToken } from './rows/authorizer.js';
+import { coldWithoutStore, coldWithStore } from './rows/cold.js';
+import { keyRoute } from './rows/key-route.js';
+import { load } from './rows/load.js';
+import { memory } from './rows/memory.js';
+import { mint } from './rows/mint.js';
+import { scale } from './rows/scale.js';
+import { size } from './rows/size.js';
+import { installPeers } from './support/install.js';
+import { readOptions } from './support/options.js';
+import { describeMachine, machineLine } from './support/report.js';
+import { resultTables } from './support/results.js';
+
+const ROWS = {
+  'cold-store': coldWithStore,
+  cold: coldWithoutStore,
+  load,
+  seen: seenToken,
+  new: newToken,
+  keys: keyRoute,
+  mint,
+  memory,
+  scale,
+  size,
+};
+
+const { chosen, node, quick, json } = readOptions(ROWS, ['quick']);
+const effort = quick ? { rounds: 5, warmUpRounds: 3 } : { rounds: 21, warmUpRounds: 10 };
+installPeers();
+const machine = describeMachine(node);
+
+const results = [];
+for (const row of chosen) {
+  console.error(`Measuring ${row}`);
+  for (const result of await ROWS[row]({ node, quick, ...effort })) results.push({ row, ...result });
+}
+
+const method = `Medians of ${effort.rounds} interleaved rounds, with the rounds' quartiles in brackets.`;
+console.log(
+  json
+    ? JSON.stringify({ ...machine, ...effort, results }, null, 2)
+    : [`${machineLine(machine)} ${method}`, ...resultTables(results)].join('\n\n'),
+);

@@ -1,0 +1,38 @@
+import { copyFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { buildSync } from 'esbuild';
+import { ROOT, scratchDirectory } from '../../support/processes.js';
+
+/** The options of esbuild.config.mjs. The size row fails if they stop giving the bytes that it gives. */
+const OPTIONS = {
+  bundle: true,
+  minify: true,
+  platform: 'node',
+  target: 'node20.19',
+  format: 'cjs',
+  supported: { 'dynamic-import': false },
+  mainFields: ['module', 'main'],
+  alias: { debug: './build/no-debug.cjs' },
+  external: ['@azure/functions-core'],
+  legalComments: 'none',
+};
+
+export const PLATFORMS = {
+  aws: { entry: 'functions/aws/index.ts', built: 'dist/aws/index.cjs' },
+  oci: { entry: 'functions/oci/func.ts', built: 'dist/oci/func.cjs' },
+  azure: { entry: 'functions/azure/index.ts', built: 'dist/azure/index.cjs' },
+};
+
+/** Bundles a file of the repository as the product is bundled. Gives the bundle's path. */
+export function bundle(entry, overrides) {
+  const outfile = join(scratchDirectory(), 'index.cjs');
+  buildSync({ ...OPTIONS, ...overrides, absWorkingDir: ROOT, entryPoints: [entry], outfile });
+  return outfile;
+}
+
+/** A copy, so that ours loads from the same kind of place as the peers do. */
+export function builtBundle(platform) {
+  const copy = join(scratchDirectory(), 'index.cjs');
+  copyFileSync(join(ROOT, PLATFORMS[platform].built), copy);
+  return copy;
+}
