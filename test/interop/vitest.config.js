@@ -4,6 +4,7 @@ export default defineConfig({
   test: {
     testTimeout: 120_000,
     hookTimeout: 120_000,
+    onConsoleLog: (text) => !text.includes('development-only in-memory adapter'),
     // The vendors' SDKs must not look for an identity on a metadata address.
     env: { AWS_EC2_METADATA_DISABLED: 'true', METADATA_SERVER_DETECTION: 'none' },
   },
