@@ -50,6 +50,7 @@ function identitySourcesOf({ identitySource }: AuthorizerEvent): string[] {
 function credentialOf(event: AuthorizerEvent, identitySources: string[]): string | undefined {
   if (event.type === 'TOKEN') return textsIn(event.authorizationToken)[0];
   const header = headerOf(event, 'authorization');
+  // With a comma it was sent twice, and the verifier refuses it as it stands.
   if (identitySources.length === 0 || header?.includes(',')) return header;
   return header && identitySources.includes(header) ? header : identitySources[0];
 }

@@ -22,9 +22,9 @@ export function collectMistakes<T>(check: (report: Report) => T): T {
 }
 
 export function nearest(word: string, candidates: readonly string[]): string | undefined {
-  const gap = (candidate: string): number =>
-    distance(word.slice(0, 64).toLowerCase(), candidate.toLowerCase());
-  return candidates.toSorted((a, b) => gap(a) - gap(b))[0];
+  const typed = word.slice(0, 64).toLowerCase();
+  const gaps = candidates.map((candidate) => distance(typed, candidate.toLowerCase()));
+  return candidates[gaps.indexOf(Math.min(...gaps))];
 }
 
 export function pathTo(parent: string, key: unknown): string {

@@ -36,9 +36,12 @@ export function resolveSource(
 ): Source {
   const report: Report = (key, problem) => reportAt(`sources.${name}.${key}`, problem);
   const preset = applyPreset(written, report);
+  const given = Object.fromEntries(
+    Object.entries(written).filter(([, value]) => value !== undefined),
+  ) as SourceConfig;
   const { issuer, keys, ...config } = {
     ...preset,
-    ...written,
+    ...given,
     claims: { ...preset.claims, ...written.claims },
   };
   const issuers = asArray(issuer);

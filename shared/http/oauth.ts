@@ -23,9 +23,7 @@ export function postForm(
     Object.entries(fields).filter((field): field is [string, string] => Boolean(field[1])),
   );
   if (client?.method === 'basic') {
-    // RFC 6749 section 2.3.1: each half is form-encoded before the two are joined.
-    const pair = `${formEncode(client.id)}:${formEncode(client.secret)}`;
-    headers.authorization = `Basic ${Buffer.from(pair).toString('base64')}`;
+    headers.authorization = `Basic ${basicPair(client)}`;
   } else if (client) {
     form.set('client_id', client.id);
     form.set('client_secret', client.secret);
@@ -36,6 +34,16 @@ export function postForm(
   });
 }
 
-export function formEncode(text: string): string {
+/** Each spelling in which `postForm` may send the secret. */
+export function spellingsOf(client: ClientSecret): string[] {
+  return [basicPair(client), formEncode(client.secret), client.secret];
+}
+
+/** RFC 6749 section 2.3.1: each half is form-encoded before the two are joined. */
+function basicPair({ id, secret }: ClientSecret): string {
+  return Buffer.from(`${formEncode(id)}:${formEncode(secret)}`).toString('base64');
+}
+
+function formEncode(text: string): string {
   return new URLSearchParams({ '': text }).toString().slice(1);
 }

@@ -1,5 +1,5 @@
 import type { Agent, ClientRequest, IncomingMessage } from 'node:http';
-import { causeOf } from '../errors.ts';
+import { AdapterError, causeOf } from '../errors.ts';
 import type { Env } from '../io.ts';
 import type { Clock } from '../support/clock.ts';
 import { tooLarge } from '../support/files.ts';
@@ -23,7 +23,8 @@ export function createNodeTransport(env: Env, clock: Clock): Transport {
     if (proxy) {
       // An agent of its own, because only the agent's signal reaches a CONNECT that hangs.
       const { HttpsProxyAgent } = await import('https-proxy-agent');
-      return complete(send(new HttpsProxyAgent(proxy, { signal })), exchange);
+      const tunnelled = send(new HttpsProxyAgent(proxy, { signal }));
+      return Promise.race([complete(tunnelled, exchange), refusalOf(tunnelled, url)]);
     }
 
     const pool = pools.get(url.protocol) ?? {
@@ -44,6 +45,18 @@ export function createNodeTransport(env: Env, clock: Clock): Transport {
       return complete(send(new client.Agent()), exchange);
     }
   };
+}
+
+/** The agent passes a proxy's refusal on as the answer, where a redirect or a 304 would be believed. */
+function refusalOf(request: ClientRequest, url: URL): Promise<never> {
+  return new Promise((_, reject) => {
+    request.on('proxyConnect', ({ statusCode }: { statusCode: number }) => {
+      if (statusCode === 200) return;
+      reject(
+        new AdapterError('upstream_unreachable', `The proxy answered HTTP ${statusCode} for ${url.host}.`),
+      );
+    });
+  });
 }
 
 function closeIdleSockets(agent: Agent): void {

@@ -47,7 +47,7 @@ export async function explain(
   const proof = error ? await outcomeOf(verifier.authenticate(text, log)) : verdict;
   const proven = proof instanceof AdapterError ? undefined : proof;
   const content: Content | undefined = jws ?? proven;
-  const issuer = proven?.issuer ?? (content && verifier.issuers.find(content.claims));
+  const issuer = proven?.issuer ?? (content && verifier.issuers.candidatesFor(content.claims)[0]);
   const checks: Check[] = [];
   if (content) {
     const run = (rule: Rule): Check => ({

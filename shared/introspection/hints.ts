@@ -37,7 +37,7 @@ export function hintsFor(
       : ['The token is bound to a key (cnf). Introspection passes that on; the authorizers refuse it.'];
   }
   const iss = typeof claims.iss === 'string' ? claims.iss : '';
-  const source = issuers.find(claims)?.source;
+  const source = issuers.candidatesFor(claims)[0]?.source;
   const configured = issuers.all.map(({ name }) => fillTenant(name, tenantOf(iss) ?? ''));
   const version = entraVersion(iss);
   const isIdToken =

@@ -1,6 +1,6 @@
 import type { Source } from '../config/resolve-source.ts';
 import { AdapterError, quote } from '../errors.ts';
-import { fillTenant, GUID, TENANT_PLACEHOLDER } from '../keys/entra.ts';
+import { GUID, TENANT_PLACEHOLDER } from '../keys/entra.ts';
 import type { JsonObject } from '../support/json.ts';
 import { audienceRule, claimRules, headerRules, type Rule } from './rules.ts';
 
@@ -29,22 +29,32 @@ export class Issuers {
       this.byName.set(issuer.name, [...(this.byName.get(issuer.name) ?? []), issuer]);
   }
 
-  /** Among sources that share the issuer, the audience decides. A source of one tenant comes before one of many. */
-  find(claims: JsonObject): Issuer | undefined {
+  /**
+   * Among sources that share the issuer, those whose audience the token names, if any.
+   * A source of one tenant comes before one of many.
+   */
+  candidatesFor(claims: JsonObject): Issuer[] {
     const { iss, tid } = claims;
-    if (typeof iss !== 'string' || iss.includes(TENANT_PLACEHOLDER)) return undefined;
+    if (typeof iss !== 'string' || iss.includes(TENANT_PLACEHOLDER)) return [];
     const exact = this.byName.get(iss) ?? [];
     const hasTenant = typeof tid === 'string' && GUID.test(tid) && iss.includes(tid);
     const templated = (hasTenant && this.byName.get(iss.replace(tid, TENANT_PLACEHOLDER))) || [];
-    const candidates = [...exact, ...templated.filter(({ name }) => fillTenant(name, String(tid)) === iss)];
-    if (candidates.length < 2) return candidates[0];
-    return candidates.find(({ source }) => audienceRule(source).passes({ claims }, 0)) ?? candidates[0];
+    const all = [...exact, ...templated];
+    if (all.length < 2) return all;
+    const addressed = all.filter(({ source }) => audienceRule(source).passes({ claims }, 0));
+    return addressed.length > 0 ? addressed : all.slice(0, 1);
   }
 
   require(claims: JsonObject): Issuer {
-    const issuer = this.find(claims);
-    if (issuer) return issuer;
-    throw new AdapterError('token_issuer', `iss: expected ${this.expected()}, got ${quote(claims.iss)}.`);
+    const [issuer, rival] = this.candidatesFor(claims);
+    if (!issuer)
+      throw new AdapterError('token_issuer', `iss: expected ${this.expected()}, got ${quote(claims.iss)}.`);
+    // One source's rules must not let a token into another's API.
+    if (rival?.name !== issuer.name) return issuer;
+    throw new AdapterError(
+      'token_audience',
+      'aud: it names the audiences of several sources, whose rules may differ.',
+    );
   }
 
   expected(): string {

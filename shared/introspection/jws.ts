@@ -22,11 +22,11 @@ export function requireTokenSize(token: string): void {
   );
 }
 
-/** Whatever starts with a JOSE header is ours to judge, and is never sent to a provider as opaque. */
+/** Whatever looks like a JWT, even a mangled one, is ours to judge: it is never sent to a provider as opaque. */
 export function shapeOf(token: string): 'signed' | 'encrypted' | 'opaque' {
   const segments = token.split('.', 6);
-  if (segments.length === 5 && token.startsWith('ey')) return 'encrypted';
-  return segments.length > 1 && /^e[wy]/.test(token) ? 'signed' : 'opaque';
+  if (segments.length < 2 || !segments.some((segment) => /^e(y[AJ]|w[0o])/.test(segment))) return 'opaque';
+  return segments.length === 5 ? 'encrypted' : 'signed';
 }
 
 export function parseJws(text: string): Jws {

@@ -7,15 +7,21 @@ import { type StoredDocument, storedDocument } from '../store/documents.ts';
 import type { Store } from '../store/store.ts';
 import { type Clock, nowSeconds, within } from '../support/clock.ts';
 import { sha256 } from '../support/digest.ts';
+import { isObject } from '../support/json.ts';
+
+/** A record alone would take an empty list for an empty table. */
+function table<Value>(value: v.GenericSchema<Value>): v.GenericSchema<Record<string, Value>> {
+  return v.pipe(v.custom<Record<string, Value>>(isObject), v.record(v.string(), value));
+}
 
 /** Times are in seconds. */
 const documentSchema = v.object({
   /** Token id -> when the entry may go. */
-  tokens: v.record(v.string(), v.number()),
+  tokens: table(v.number()),
   /** Subject id -> tokens issued up to `before` are revoked, and the entry may go at `until`. */
-  subjects: v.record(v.string(), v.object({ before: v.number(), until: v.number() })),
+  subjects: table(v.object({ before: v.number(), until: v.number() })),
   /** Key thumbprint -> when it was revoked. Keys do not expire, so these stay. */
-  keys: v.record(v.string(), v.number()),
+  keys: table(v.number()),
 });
 
 type Entries = v.InferOutput<typeof documentSchema>;

@@ -89,7 +89,7 @@ function thumbprints(
 /** A limit or a name that cannot be read drops the key: ignoring it would widen the key's reach. */
 function text(jwk: JsonObject, member: string): string | undefined {
   const value = jwk[member];
-  if (value === undefined || value === null || value === '') return undefined;
+  if (value === undefined) return undefined;
   if (typeof value === 'string' && value.length <= MAX_TEXT_LENGTH) return value;
   throw new Unusable('key_malformed', `"${member}" is not text of at most ${MAX_TEXT_LENGTH} characters`);
 }

@@ -47,20 +47,27 @@ function normaliseEntry(entry: unknown, leaked: Set<string>): KeySet {
   try {
     if (entry instanceof Unusable) throw entry;
     if (!isObject(entry)) throw new Unusable('key_malformed', 'the entry is not an object');
-    const key = normaliseKey(entry, (code, reason) => notes.push([code, reason]));
+    const key = normaliseKey(withoutBlanks(entry), (code, reason) => notes.push([code, reason]));
     if (leaked.has(key.thumbprint)) throw new Unusable('key_private', 'its private half is published');
     if (isPrivate(entry))
       notes.push(['private_part_removed', 'it is a private key: only its public half is used']);
     return { keys: [key], findings: notes.map(([code, reason]) => finding(code, key.kid, reason)) };
   } catch (error) {
     if (!(error instanceof Unusable)) throw error;
-    const kid = isObject(entry) && typeof entry.kid === 'string' ? entry.kid.slice(0, 200) : undefined;
+    const kid =
+      isObject(entry) && typeof entry.kid === 'string' ? entry.kid.slice(0, 200) || undefined : undefined;
     return { keys: [], findings: [finding(error.code, kid, error.message)] };
   }
 }
 
+/** .NET writes every member that it knows, and leaves the unused ones null or empty. */
+function withoutBlanks(entry: JsonObject): JsonObject {
+  const isBlank = (value: unknown): boolean =>
+    (value ?? '') === '' || (Array.isArray(value) && value.length === 0);
+  return Object.fromEntries(Object.entries(entry).filter(([, value]) => !isBlank(value)));
+}
+
 function isPrivate(entry: JsonObject): boolean {
-  // .NET writes every member that it knows, and leaves the unused ones null.
   return PRIVATE_MEMBERS.some((member) => Boolean(entry[member]));
 }
 

@@ -31,7 +31,7 @@ export function requireSigningPurpose(jwk: JsonObject, certificate: X509Certific
 }
 
 export function declaredAlgorithm({ alg }: JsonObject, kind: KeyKind, note: Note): Algorithm | undefined {
-  if (alg === undefined || alg === null) return undefined;
+  if (alg === undefined) return undefined;
   if (isAlgorithm(alg) && keyKindOf(alg) === kind) return alg;
   if (isAlgorithm(alg) || (typeof alg === 'string' && FOREIGN_ALG.test(alg))) {
     throw new Unusable('alg_mismatch', `its "alg" ${quote(alg)} does not suit a key of kind ${kind}`);
@@ -41,7 +41,7 @@ export function declaredAlgorithm({ alg }: JsonObject, kind: KeyKind, note: Note
 }
 
 function words(value: unknown): string[] {
-  return asArray(value ?? undefined)
+  return asArray(value)
     .map((word) => (typeof word === 'string' ? word.trim().toLowerCase() : '?'))
     .filter(Boolean);
 }

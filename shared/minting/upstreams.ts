@@ -5,9 +5,9 @@ import type { OutboundResponse } from '../http/client.ts';
 import {
   CLIENT_ASSERTION_TYPE,
   type ClientSecret,
-  formEncode,
   JWT_BEARER_GRANT,
   postForm,
+  spellingsOf,
 } from '../http/oauth.ts';
 import { displayUrl } from '../http/urls.ts';
 import type { Io } from '../io.ts';
@@ -53,11 +53,7 @@ export function createUpstream(
       timeoutMs: config.timeoutSeconds * 1000,
     });
 
-    const value = readAnswer(response, url, askedAt, [
-      assertion,
-      client?.secret,
-      client && formEncode(client.secret),
-    ]);
+    const value = readAnswer(response, url, askedAt, [assertion, ...(client ? spellingsOf(client) : [])]);
     const lifetime = (value.expiresAt ?? askedAt) - askedAt;
     return { value, expiresAt: (askedAt + lifetime - Math.min(RENEW_EARLY_SECONDS, lifetime / 2)) * 1000 };
   });

@@ -14,8 +14,6 @@ const STATUSES: Partial<Record<ErrorCode, number>> = {
   method_not_allowed: 405,
   request_too_large: 413,
   internal_error: 500,
-  upstream_status: 502,
-  upstream_malformed: 502,
 };
 
 /** A document that we refuse came from a provider, so it makes a bad gateway. */
@@ -33,7 +31,7 @@ const TITLES: Record<number, string> = {
   503: 'Service Unavailable',
 };
 
-export function statusOf(error: AdapterError): number {
+function statusOf(error: AdapterError): number {
   return STATUSES[error.code] ?? STATUS_BY_KIND[error.kind];
 }
 
@@ -49,12 +47,15 @@ export function problem(error: AdapterError, headers?: HttpResponse['headers']):
 }
 
 /** RFC 6749 section 5.2. */
-export function oauthFailure(error: AdapterError, headers?: HttpResponse['headers']): HttpResponse {
-  const status = statusOf(error);
+export function oauthFailure(
+  error: AdapterError,
+  headers?: HttpResponse['headers'],
+  status = statusOf(error),
+): HttpResponse {
   const ours =
     status === 503 ? 'temporarily_unavailable' : status >= 500 ? 'server_error' : 'invalid_request';
   const body = {
-    error: status === 400 || status === 401 ? error.code : ours,
+    error: status <= 403 ? error.code : ours,
     // The RFC allows only visible ASCII, without quotation mark and backslash.
     error_description: error.message.replaceAll('"', "'").replace(/[^ -[\]-~]/g, '?'),
     code: error.code,

@@ -1,4 +1,4 @@
-import { AdapterError, toAdapterError } from '../errors.ts';
+import { AdapterError, type ErrorCode, toAdapterError } from '../errors.ts';
 import { LIMITS } from '../limits.ts';
 import { errorFields, type Log } from '../log.ts';
 import type { Services } from '../services.ts';
@@ -14,6 +14,8 @@ interface Route {
   handle: Handler;
   /** It also matches with more path after it. */
   openEnded?: boolean;
+  /** Where an OAuth route's status differs from the token endpoint's. */
+  statuses?: Partial<Record<ErrorCode, number>>;
 }
 
 const METHODS = {
@@ -36,9 +38,14 @@ export const ROUTES: readonly Route[] = [
   { path: '/forward-auth', kind: 'gate', handle: forwardAuth, openEnded: true },
   KEYS,
   { path: '/sources/{name}/.well-known/openid-configuration', kind: 'document', handle: sourceDiscovery },
-  { path: '/introspect', kind: 'oauth', handle: oauth('introspect') },
+  { path: '/introspect', kind: 'oauth', handle: oauth('introspect'), statuses: { unauthorized_client: 403 } },
   { path: '/revoke', kind: 'oauth', handle: oauth('revoke') },
-  { path: '/upstreams/{name}/token', kind: 'oauth', handle: oauth('upstreamToken') },
+  {
+    path: '/upstreams/{name}/token',
+    kind: 'oauth',
+    handle: oauth('upstreamToken'),
+    statuses: { unauthorized_client: 403, upstream_status: 502, upstream_malformed: 502 },
+  },
   { path: '/token', kind: 'oauth', handle: oauth('token') },
   { path: '/.well-known/jwks.json', kind: 'document', handle: ownKeys },
   { path: '/.well-known/openid-configuration', kind: 'document', handle: ownDiscovery },
@@ -142,5 +149,7 @@ function failure(error: AdapterError, route: Route | undefined): HttpResponse {
     ...(methods && { allow: methods.join(', ') }),
     ...(route?.kind === 'document' && CORS_HEADERS),
   };
-  return route?.kind === 'oauth' ? oauthFailure(error, headers) : problem(error, headers);
+  return route?.kind === 'oauth'
+    ? oauthFailure(error, headers, route.statuses?.[error.code])
+    : problem(error, headers);
 }
