@@ -1,0 +1,113 @@
+service: jwks-adapter
+configValidationMode: error
+plugins: [serverless-offline]
+
+# Change them here, or with --param NAME=VALUE on every deploy.
+params:
+  default:
+    config: config.yaml
+    minting: 'off'
+    alarmEmail: ''
+    requestsPerSecond: 100
+    burstRequests: 200
+    logRetentionDays: 30
+    publicUrl: !GetAtt HttpApi.ApiEndpoint
+    # Only an offline run changes these two. The zip holds the bundle without the leading ../..
+    store: !Sub s3://${Store}
+    bundle: dist/aws/index
+
+provider:
+  name: aws
+  stage: prod
+  runtime: nodejs24.x
+  architecture: arm64
+  memorySize: 512
+  timeout: 20
+  versionFunctions: false
+  logRetentionInDays: ${param:logRetentionDays}
+  deploymentBucket: { blockPublicAccess: true }
+  environment:
+    # The file travels in the zip, so Lambda's 4 KB limit does not apply to it.
+    JWKS_ADAPTER_CONFIG: ${param:config}
+    JWKS_ADAPTER_PUBLIC_URL: ${param:publicUrl}
+    JWKS_ADAPTER_STORE: ${param:store}
+    JWKS_ADAPTER_MINTING: 'off'
+  httpApi:
+    authorizers:
+      bearer:
+        type: request
+        functionName: authorizer
+        payloadVersion: '2.0'
+        enableSimpleResponses: true
+        identitySource: [$request.header.Authorization]
+        # A cached answer outlives the token's expiry or revocation by up to this long.
+        resultTtlInSeconds: 30
+
+package:
+  excludeDevDependencies: false
+  patterns:
+    - '!**'
+    - ../../dist/aws/*
+    - sample.mjs
+    - ${param:config}
+
+custom:
+  # Without these two, a missing file would be left out of the zip in silence.
+  requiredFiles:
+    - ${file(${param:config})}
+    - ${file(../../dist/aws/THIRD-PARTY-NOTICES.txt)}
+  minting:
+    'on': ${file(minting.yml)}
+    'off': { functions: {}, resources: {} }
+
+functions:
+  - http:
+      handler: ${param:bundle}.handler
+      role: HttpRole
+      events:
+        # ANY, so that the adapter answers HEAD and CORS preflights, and refuses other methods itself.
+        - httpApi: ANY /sources/{name}/jwks.json
+        - httpApi: ANY /sources/{name}/.well-known/openid-configuration
+        - httpApi: ANY /.well-known/jwks.json
+        - httpApi: ANY /.well-known/openid-configuration
+        - httpApi: ANY /.well-known/oauth-authorization-server
+        - httpApi: ANY /health
+        - httpApi: ANY /forward-auth
+        - httpApi: ANY /forward-auth/{path+}
+        - httpApi: POST /introspect
+        - httpApi: POST /revoke
+
+    authorizer:
+      handler: ${param:bundle}.authorizer
+      role: AuthorizerRole
+      # The gateway waits no longer.
+      timeout: 10
+
+    prewarm:
+      handler: ${param:bundle}.prewarm
+      role: PrewarmRole
+      timeout: 60
+      maximumRetryAttempts: 0
+      events:
+        - schedule: rate(4 minutes)
+
+    sample:
+      handler: sample.hello
+      role: SampleRole
+      memorySize: 128
+      events:
+        - httpApi: { method: GET, path: /sample/hello, authorizer: { name: bearer } }
+
+  - ${self:custom.minting.${param:minting}.functions}
+
+resources:
+  - ${file(store.yml)}
+  - ${file(roles.yml)}
+  - ${file(alarms.yml)}
+  - ${self:custom.minting.${param:minting}.resources}
+  - extensions:
+      HttpApiStage:
+        Properties:
+          DefaultRouteSettings:
+            ThrottlingRateLimit: ${param:requestsPerSecond}
+            ThrottlingBurstLimit: ${param:burstRequests}

@@ -1,0 +1,89 @@
+variable "subscription_id" {
+  description = "The subscription to deploy to."
+  type        = string
+}
+
+variable "location" {
+  description = "A region that has Flex Consumption, such as westeurope."
+  type        = string
+}
+
+variable "name" {
+  description = "Every name starts with this. Several become host names, so it must be unique in Azure."
+  type        = string
+
+  validation {
+    condition     = can(regex("^[a-z][a-z0-9]{2,15}$", var.name))
+    error_message = "name must be 3 to 16 lower-case letters and digits."
+  }
+}
+
+variable "email" {
+  description = "API Management's publisher, who also gets the alerts."
+  type        = string
+}
+
+variable "config_file" {
+  description = "The adapter's configuration."
+  type        = string
+  default     = "config.yaml"
+}
+
+variable "minting" {
+  description = "Adds the app that mints, with a vault of its own."
+  type        = bool
+  default     = false
+}
+
+variable "node_version" {
+  description = "22 in a region where Flex Consumption does not have 24."
+  type        = string
+  default     = "24"
+}
+
+variable "api_management_sku" {
+  description = "The tier and the number of units."
+  type        = string
+  default     = "Consumption_0"
+}
+
+variable "sample" {
+  description = "How the sample API is protected. `source` names a source of the configuration, or `self` for minted tokens."
+  type = object({
+    protection = optional(string, "validate-jwt")
+    source     = optional(string)
+    audience   = string
+    client     = optional(object({ id = string, secret_name = string }))
+  })
+
+  validation {
+    condition     = contains(["validate-jwt", "introspect"], var.sample.protection)
+    error_message = "sample.protection must be validate-jwt or introspect."
+  }
+
+  validation {
+    condition     = var.sample.protection == "introspect" ? var.sample.source == null : can(regex("^[A-Za-z0-9][\\w.-]{0,62}$", var.sample.source))
+    error_message = "validate-jwt needs sample.source, a name of letters, digits and \"._-\". introspect takes none: it accepts every source."
+  }
+
+  # Named values are pasted into the policy's text, where a quote, a brace or a leading @ would be code.
+  validation {
+    condition     = can(regex("^\\w[\\w.:/@-]*$", var.sample.audience))
+    error_message = "sample.audience may hold only letters, digits and \"._:/@-\"."
+  }
+
+  validation {
+    condition     = (var.sample.protection == "introspect") == (var.sample.client != null)
+    error_message = "sample.client is required for introspect, and is for nothing else."
+  }
+
+  validation {
+    condition     = var.sample.client == null || can(regex("^\\w[\\w.-]*$", var.sample.client.id))
+    error_message = "sample.client.id may hold only letters, digits and \"._-\"."
+  }
+
+  validation {
+    condition     = var.sample.client == null || can(regex("^[A-Za-z0-9-]+$", var.sample.client.secret_name))
+    error_message = "sample.client.secret_name must be the name of a Key Vault secret."
+  }
+}

@@ -1,0 +1,88 @@
+# Terraform owns the application and its configuration. `fn deploy` owns the adapter's function, which is only read here.
+
+module "configuration" {
+  source = "../modules/configuration"
+  count  = var.config_secret_id == null ? 1 : 0
+
+  file       = var.config_file
+  has_minter = var.minting != null
+}
+
+locals {
+  environment = {
+    JWKS_ADAPTER_CONFIG     = var.config_secret_id == null ? module.configuration[0].json : "oci-secret:${var.config_secret_id}"
+    JWKS_ADAPTER_PUBLIC_URL = local.public_url
+    JWKS_ADAPTER_STORE      = "oci://${oci_objectstorage_bucket.store.namespace}/${oci_objectstorage_bucket.store.name}"
+    JWKS_ADAPTER_MINTING    = "off"
+  }
+
+  # length() counts characters, and the limit is in bytes.
+  environment_bytes = floor(length(trim(base64encode(join("", keys(local.environment), values(local.environment))), "=")) * 3 / 4)
+
+  # Through a local, so that a change of configuration does not put off the look-up until the apply.
+  application_id = oci_functions_application.adapter.id
+  deployed       = data.oci_functions_functions.deployed.functions[0]
+
+  function_ids = merge({ adapter = local.deployed.id }, { for minter in oci_functions_function.minter : "minter" => minter.id })
+}
+
+resource "oci_functions_application" "adapter" {
+  compartment_id = var.compartment_id
+  display_name   = var.name
+  subnet_ids     = [var.function_subnet_id]
+  shape          = var.shape
+  config         = local.environment
+
+  lifecycle {
+    precondition {
+      condition     = local.environment_bytes <= 4096
+      error_message = "The variables come to ${local.environment_bytes} bytes, and OCI allows 4096. Keep the configuration in Vault, and set config_secret_id."
+    }
+  }
+}
+
+data "oci_functions_functions" "deployed" {
+  application_id = local.application_id
+  display_name   = "azure-jwks-transformator"
+
+  lifecycle {
+    postcondition {
+      condition     = length(self.functions) == 1
+      error_message = "The application has no function yet. Run \"fn deploy --app ${var.name}\", then apply again."
+    }
+  }
+}
+
+# The same image under an identity of its own. It follows a new `fn deploy` at the next apply.
+resource "oci_functions_function" "minter" {
+  count = var.minting == null ? 0 : 1
+
+  application_id     = local.application_id
+  display_name       = "minter"
+  image              = local.deployed.image
+  image_digest       = local.deployed.image_digest
+  memory_in_mbs      = local.deployed.memory_in_mbs
+  timeout_in_seconds = local.deployed.timeout_in_seconds
+  config             = { JWKS_ADAPTER_MINTING = "on" }
+}
+
+# Hourly is the shortest that the scheduler takes.
+resource "oci_resource_scheduler_schedule" "prewarm" {
+  compartment_id     = var.compartment_id
+  display_name       = "${var.name}-prewarm"
+  action             = "START_RESOURCE"
+  recurrence_type    = "CRON"
+  recurrence_details = "0 * * * *"
+
+  dynamic "resources" {
+    for_each = local.function_ids
+    content {
+      id = resources.value
+
+      parameters {
+        parameter_type = "BODY"
+        value          = [jsonencode({ type = "PREWARM" })]
+      }
+    }
+  }
+}
