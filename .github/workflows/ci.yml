@@ -1,0 +1,28 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  check:
+    runs-on: ubuntu-latest
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      # The oldest Node that the package supports. The script installs Node 24 itself.
+      - uses: actions/setup-node@v5
+        with:
+          node-version: 20
+      - uses: hashicorp/setup-terraform@v3
+        with:
+          terraform_version: 1.11.4
+          # The wrapper would add its own lines to the output that the tests parse.
+          terraform_wrapper: false
+      - run: bash .ci/run

@@ -1,0 +1,59 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { outputOf } from './support/commands.js';
+import { cleanCopy } from './support/copies.js';
+import { misfits } from './support/oci-model.js';
+import { terraform } from './support/terraform.js';
+
+const copy = await cleanCopy('infra');
+const specifications = join(copy, 'infra/oci/specifications');
+
+test('every file is formatted', async () => {
+  const { ok, output } = await terraform(await cleanCopy('infra'), 'fmt', '-check', '-recursive');
+  expect(ok, output).toBe(true);
+});
+
+test("the gateway specifications pass the module's own tests", async () => {
+  const { output } = await terraform(specifications, 'test');
+  expect(output).toMatch(/Success! [1-9]\d* passed, 0 failed/);
+});
+
+describe("Oracle's SDK model", () => {
+  const checked = { source: 'entra', issuers: ['https://id.example'], audiences: ['orders'] };
+  const client = { id: 'gateway', secret_id: 'ocid1.vaultsecret.oc1..gateway' };
+
+  /** As the docs tell the users of the console and the OCI CLI to. */
+  async function render(sample) {
+    const variables = {
+      public_url: 'https://gateway.example/auth',
+      adapter_function_id: 'ocid1.fnfunc.oc1..adapter',
+      minter: { function_id: 'ocid1.fnfunc.oc1..minter' },
+      sample,
+    };
+    writeFileSync(join(specifications, 'terraform.tfvars.json'), JSON.stringify(variables));
+    await outputOf(terraform(specifications, 'apply', '-auto-approve'));
+    const json = (name) => outputOf(terraform(specifications, 'output', '-json', name));
+    return { adapter: await json('adapter'), sample: await json('sample') };
+  }
+
+  test.each([
+    { protection: 'remote_jwks', ...checked },
+    { protection: 'introspection', ...checked, client },
+    { protection: 'authorizer', scopes: ['Orders.Read'] },
+  ])('takes the specifications for $protection', async (variables) => {
+    const { adapter, sample } = await render(variables);
+    expect(misfits(JSON.parse(adapter))).toEqual([]);
+    expect(misfits(JSON.parse(sample))).toEqual([]);
+  });
+
+  test('refuses each planted mistake', async () => {
+    const { sample } = await render(checked);
+    const planted = (right, wrong) => misfits(JSON.parse(sample.replace(right, wrong))).join();
+    expect(planted('tokenHeader', 'tokenHeaders')).toMatch('tokenHeaders: unknown');
+    expect(planted('REMOTE_JWKS', 'REMOTE_KEYS')).toMatch(/validationPolicy: .* is no /);
+    expect(planted(/,"uri":"[^"]+"/, '')).toMatch('uri: missing');
+    expect(planted('"GET"', '"FETCH"')).toMatch('"FETCH" is no');
+    expect(planted(':200', ':"200"')).toMatch('status: "200" is no number');
+  });
+});
