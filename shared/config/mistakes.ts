@@ -13,11 +13,13 @@ const MAX_SHOWN = 10;
 /** Runs `check`, and throws all that it reports as one error. */
 export function collectMistakes<T>(check: (report: Report) => T): T {
   const mistakes = new Map<string, string>();
-  const result = check((path, problem) => mistakes.has(path) || mistakes.set(path, problem));
+  const result = check((path, problem) => {
+    // Below a mistake, others are only its echoes.
+    const isEcho = [...mistakes.keys()].some((known) => known === '' || `${path}.`.startsWith(`${known}.`));
+    if (!isEcho && mistakes.size < MAX_SHOWN) mistakes.set(path, problem);
+  });
   if (mistakes.size === 0) return result;
-  const lines = [...mistakes]
-    .slice(0, MAX_SHOWN)
-    .map(([path, problem]) => `${path || 'top level'}: ${problem}`);
+  const lines = [...mistakes].map(([path, problem]) => `${path || 'top level'}: ${problem}`);
   throw new AdapterError('config_invalid', `Invalid configuration. ${lines.join('; ')}.`);
 }
 

@@ -3,6 +3,7 @@ import { LIMITS } from '../limits.ts';
 import { tooLarge } from '../support/files.ts';
 import { isObject, type JsonObject, parseJson } from '../support/json.ts';
 import { decodeBase64, decodeLoosely, decodeText } from '../support/text.ts';
+import { Unusable } from './findings.ts';
 import { readDerKey, readPem, requireKeyCount } from './read-pem.ts';
 
 export interface Discovery {
@@ -35,6 +36,9 @@ async function detect(bytes: Buffer): Promise<KeyDocument> {
   if (/^(\{|\[\s*[[{\]"])/.test(text))
     return readJson(parseJson(decodeText(bytes, 'The key document').trim(), 'The key document'));
   if (/<!doctype html|<html[\s>]/i.test(text.slice(0, 500))) throw unrecognised('is an HTML page');
+  // Read as PEM, a map of certificates would lose its kids.
+  if (/"keys"\s*:|"\s*:\s*"-----BEGIN CERT/.test(text))
+    throw unrecognised('is JSON with other text around it. Remove that');
   if (text.includes(PEM_START) && !/^<(\?xml|[\w:]*(Descriptor|RSAKeyValue))/.test(text))
     return { entries: readPem(text) };
   if (text.startsWith('<')) return { entries: (await import('./read-xml.ts')).readXml(text) };
@@ -54,16 +58,21 @@ function readJson(value: unknown): KeyDocument {
   if ('jwks_uri' in document || 'issuer' in document) return { discovery: readDiscovery(document) };
 
   const members = Object.entries(document);
-  const pems = members.filter(([, pem]) => typeof pem === 'string' && pem.trimStart().startsWith(PEM_START));
-  if (pems.length === 0 || 'private_key' in document) {
+  if (!members.some(([, value]) => isPem(value)) || 'private_key' in document) {
     throw unrecognised('is JSON, but not a key set, a key, a map of certificates or a discovery document');
   }
   requireKeyCount(members.length);
+  const entriesOf = (value: unknown): object[] =>
+    isPem(value) ? readPem(value) : [new Unusable('key_malformed', 'its value is not PEM')];
   return {
-    entries: pems.flatMap(([kid, pem]) =>
-      readPem(pem as string).map((entry) => Object.assign(entry, { kid })),
+    entries: members.flatMap(([kid, value]) =>
+      entriesOf(value).map((entry) => Object.assign(entry, { kid })),
     ),
   };
+}
+
+function isPem(value: unknown): value is string {
+  return typeof value === 'string' && value.trimStart().startsWith(PEM_START);
 }
 
 function readDiscovery({ issuer, jwks_uri: jwksUri, cloud_instance_name: cloud }: JsonObject): Discovery {

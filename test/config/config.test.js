@@ -94,6 +94,7 @@ test.each([
   ],
   [source({ userPool: 'eu-west-1_A' }), 'sources.a.userPool: not for a source with no "provider"'],
   [{ sources: [SOURCE] }, 'sources: expected a mapping, found a list'],
+  ['- a\n- b\n', /top level: expected a mapping, found a list\.$/],
   [{ sources: { a: null } }, 'sources.a: expected a mapping, found nothing'],
   [{ sources: { self: SOURCE } }, 'sources.self: this name is reserved'],
   [{ sources: { 'a/b': SOURCE } }, 'expected a name of up to 63'],

@@ -63,7 +63,9 @@ export const TARGETS = {
       [ec.privateJwk, { private_key: ec.privatePem, private_key_id: 'a' }],
       [ec.privatePem + certificate.pem, der],
     );
-    return fc.asyncProperty(files, async (bytes) => void (await readPrivateKey(bytes, 'pass').catch(typed)));
+    return fc.asyncProperty(files, async (bytes) => {
+      await readPrivateKey(bytes, 'pass').catch(typed);
+    });
   },
 
   async "providers' answers"() {

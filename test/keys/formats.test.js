@@ -63,6 +63,11 @@ test("a map of certificates, as Firebase serves, keeps its kids and gains each c
   ]);
 });
 
+test('a member of such a map that is no PEM is reported', async () => {
+  const { findings } = await adaptKeys(JSON.stringify({ a: certificate.pem, b: 'revoked' }));
+  expect(findings).toContainEqual(expect.objectContaining({ kid: 'b', code: 'key_malformed' }));
+});
+
 test('a key with no kid gets its RFC 7638 thumbprint', async () => {
   for (const each of [key, testKey('ec', 'ES384'), testKey('ed', 'EdDSA')]) {
     expect((await adaptKeys(each.pem)).keys[0].kid).toBe(await calculateJwkThumbprint(each.material));
@@ -87,7 +92,7 @@ test('a broken or foreign PEM block does not spoil the others', async () => {
     type: 'spki',
     format: 'pem',
   });
-  const { keys, findings } = await adaptKeys(`${other.pem.slice(0, 200)}\n${dsa}${key.pem}`);
+  const { keys, findings } = await adaptKeys(`${other.pem.slice(0, 200)}\n${dsa.toString()}${key.pem}`);
   expect(keys.map(({ n }) => n)).toEqual([key.jwk.n]);
   expect(findings.map(({ code }) => code)).toEqual(
     expect.arrayContaining(['key_malformed', 'key_unsupported']),
@@ -99,6 +104,12 @@ test.each([
   ['an HTML page', '<!DOCTYPE html><html><body>Sign in</body></html>', 'document_unrecognised', 'HTML'],
   ['prose', 'Service Unavailable', 'document_unrecognised', 'not JSON, PEM, DER or XML'],
   ['other JSON', '{"error":"rate_limited"}', 'document_unrecognised', 'not a key set'],
+  [
+    'a map below a comment',
+    `// keys\n${TEXTS['a map of certificates']}`,
+    'document_unrecognised',
+    'text around it',
+  ],
   ['broken JSON', '{\n"keys": [,', 'document_malformed', 'not valid JSON'],
   ['an empty set', '{"keys":[]}', 'no_usable_keys', 'empty'],
   ['a pre-RFC key', '{"keys":[{"alg":"RSA","mod":"AQAB","exp":"AQAB"}]}', 'no_usable_keys', 'RFC 7517'],

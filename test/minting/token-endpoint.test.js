@@ -144,16 +144,14 @@ describe('token exchange', () => {
       expires_in: 600,
     });
     expect(claimsOf(answer)).toEqual({
-      ...{
-        iss: PUBLIC_URL,
-        sub: 'idp|user-1',
-        client_id: 'app',
-        aud: 'billing',
-        scope: 'read write',
-        iat: NOW,
-        exp: NOW + 600,
-        jti: expect.any(String),
-      },
+      iss: PUBLIC_URL,
+      sub: 'idp|user-1',
+      client_id: 'app',
+      aud: 'billing',
+      scope: 'read write',
+      iat: NOW,
+      exp: NOW + 600,
+      jti: expect.any(String),
       email: 'a@example.com',
       original: 'user-1',
       tenant: 't',
@@ -177,13 +175,15 @@ describe('token exchange', () => {
       });
       const earned = [roles.includes('Reader') && 'read', groups === 'All staff' && 'write'].filter(Boolean);
       if (!scopes.every((scope) => earned.includes(scope)))
-        return void expect(failureOf(answer)).toEqual([400, 'invalid_scope']);
-      if (life <= 0) return void expect(failureOf(answer)).toEqual([400, 'invalid_request']);
-      const { scope = '', exp } = claimsOf(answer);
-      expect([scope, exp]).toEqual([
-        (scopes.length > 0 ? scopes : earned).join(' '),
-        NOW + Math.min(life, 900),
-      ]);
+        expect(failureOf(answer)).toEqual([400, 'invalid_scope']);
+      else if (life <= 0) expect(failureOf(answer)).toEqual([400, 'invalid_request']);
+      else {
+        const { scope = '', exp } = claimsOf(answer);
+        expect([scope, exp]).toEqual([
+          (scopes.length > 0 ? scopes : earned).join(' '),
+          NOW + Math.min(life, 900),
+        ]);
+      }
     });
     await fc.assert(bounded, { seed: 8693, numRuns: 200 });
   });

@@ -46,7 +46,7 @@ function faultyStore(clock) {
     before: undefined,
     read: guarded('read'),
     write: guarded('write'),
-    prune: inner.prune,
+    prune: guarded('prune'),
     text: async (name) => (await inner.read(name))?.body.toString(),
     put: async (name, text) => inner.write(name, Buffer.from(text), (await inner.read(name))?.version),
   };
@@ -54,7 +54,7 @@ function faultyStore(clock) {
 }
 
 /** A provider, a store and a clock, shared by any number of instances. */
-export function createWorld(config = {}, start = undefined) {
+export function createWorld(config, start) {
   const clock = fakeClock(start);
   const store = faultyStore(clock);
   const routes = new Map();
