@@ -1,0 +1,275 @@
+openapi: 3.1.0
+info:
+  title: jwks-adapter
+  version: 0.1.0
+  description: Every path is also found under a gateway prefix or stage.
+  license: { name: Apache-2.0, identifier: Apache-2.0 }
+
+paths:
+  /sources/{name}/jwks.json:
+    get:
+      summary: A source's adapted keys
+      parameters:
+        - $ref: '#/components/parameters/Name'
+        - $ref: '#/components/parameters/Profile'
+        - $ref: '#/components/parameters/Format'
+      responses: &keyResponses
+        '200':
+          description: Never an empty set.
+          headers:
+            etag: { schema: { type: string } }
+            x-jwks-omitted: { description: Percent-encoded kids that had no room, schema: { type: string } }
+            x-jwks-omitted-count: { schema: { type: integer } }
+            x-jwks-stale: { schema: { const: 'true' } }
+          content:
+            application/json: { schema: { $ref: '#/components/schemas/KeySet' } }
+            text/plain: { schema: { type: string } }
+        '304': { description: Not modified }
+        default: { $ref: '#/components/responses/Problem' }
+
+  /sources/{name}/.well-known/openid-configuration:
+    get:
+      summary: The provider's issuer with our endpoints
+      parameters: [{ $ref: '#/components/parameters/Name' }]
+      responses: &metadataResponses
+        '200':
+          description: Metadata
+          content:
+            application/json: { schema: { $ref: '#/components/schemas/Metadata' } }
+        '304': { description: Not modified }
+        default: { $ref: '#/components/responses/Problem' }
+
+  /introspect:
+    post:
+      summary: Introspect a token (RFC 7662)
+      security: &client [{ basic: [] }, {}]
+      requestBody: { $ref: '#/components/requestBodies/Token' }
+      responses:
+        '200':
+          description: For a good token, its claims as well. For a bad one, nothing but active.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [active]
+                properties:
+                  active: { type: boolean }
+                  scope: { type: string }
+                  client_id: { type: string }
+                  token_type: { enum: [Bearer, DPoP] }
+        default: { $ref: '#/components/responses/OAuthError' }
+
+  /revoke:
+    post:
+      summary: Revoke one of the client's own tokens (RFC 7009)
+      security: *client
+      requestBody: { $ref: '#/components/requestBodies/Token' }
+      responses:
+        '200': { description: 'The revocation is stored, or the token was bad already' }
+        default: { $ref: '#/components/responses/OAuthError' }
+
+  /forward-auth:
+    get:
+      summary: Decide for a proxy
+      description: Any method works, and any path may follow.
+      security: [{ bearer: [] }]
+      parameters:
+        - {
+            name: scope,
+            in: query,
+            description: All of these space-separated scopes are required,
+            schema: { type: string },
+          }
+        - {
+            name: audience,
+            in: query,
+            description: This audience is required as well,
+            schema: { type: string },
+          }
+      responses:
+        '200':
+          description: Allowed
+          headers:
+            x-auth-subject: { schema: { type: string } }
+            x-auth-issuer: { schema: { type: string } }
+            x-auth-audience: { schema: { type: string } }
+            x-auth-client-id: { schema: { type: string } }
+            x-auth-scope: { schema: { type: string } }
+            x-auth-expires: { schema: { type: string } }
+            x-auth-source: { schema: { type: string } }
+        default: { $ref: '#/components/responses/Problem' }
+
+  /token:
+    post:
+      summary: Issue a token (RFC 6749, 7523 and 8693)
+      security: *client
+      requestBody:
+        required: true
+        content:
+          application/x-www-form-urlencoded:
+            schema:
+              $ref: '#/components/schemas/ClientCredentials'
+              required: [grant_type]
+              properties:
+                grant_type:
+                  enum:
+                    - client_credentials
+                    - urn:ietf:params:oauth:grant-type:jwt-bearer
+                    - urn:ietf:params:oauth:grant-type:token-exchange
+                scope: { type: string }
+                audience: { type: array, items: { type: string } }
+                resource: { type: array, items: { type: string } }
+                assertion: { type: string }
+                subject_token: { type: string }
+                subject_token_type: { type: string }
+                actor_token: { type: string }
+                actor_token_type: { type: string }
+                requested_token_type: { type: string }
+      responses: &tokenResponses
+        '200':
+          description: A token
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [access_token, token_type]
+                properties:
+                  access_token: { type: string }
+                  token_type: { type: string }
+                  expires_in: { type: integer }
+                  scope: { type: string }
+                  issued_token_type: { type: string }
+        default: { $ref: '#/components/responses/OAuthError' }
+
+  /upstreams/{name}/token:
+    post:
+      summary: Get an outside provider's token
+      security: *client
+      parameters: [{ $ref: '#/components/parameters/Name' }]
+      requestBody:
+        content:
+          application/x-www-form-urlencoded: { schema: { $ref: '#/components/schemas/ClientCredentials' } }
+      responses: *tokenResponses
+
+  /.well-known/jwks.json:
+    get:
+      summary: Our own keys
+      parameters:
+        - $ref: '#/components/parameters/Profile'
+        - $ref: '#/components/parameters/Format'
+      responses: *keyResponses
+
+  /.well-known/openid-configuration:
+    get: { summary: Our own metadata, responses: *metadataResponses }
+
+  /.well-known/oauth-authorization-server:
+    get: { summary: Our own metadata (RFC 8414), responses: *metadataResponses }
+
+  /health:
+    get:
+      summary: Each source's state
+      responses:
+        '200': &health
+          description: 503 means that every source is down.
+          content:
+            application/json: { schema: { $ref: '#/components/schemas/Health' } }
+        '503': *health
+        default: { $ref: '#/components/responses/Problem' }
+
+components:
+  securitySchemes:
+    basic: { type: http, scheme: basic, description: Or credentials in the form. }
+    bearer: { type: http, scheme: bearer }
+
+  parameters:
+    Name: { name: name, in: path, required: true, schema: { type: string } }
+    Profile:
+      name: profile
+      in: query
+      schema: { enum: [standard, oci, aws, aws-sts, azure-apim, snowflake, envoy, kubernetes] }
+    Format:
+      name: format
+      in: query
+      schema: { enum: [jwks, pem, spki, oci-static] }
+
+  requestBodies:
+    Token:
+      required: true
+      content:
+        application/x-www-form-urlencoded:
+          schema:
+            $ref: '#/components/schemas/ClientCredentials'
+            required: [token]
+            properties:
+              token: { type: string, maxLength: 32768 }
+
+  responses:
+    Problem:
+      description: A failure (RFC 9457)
+      content:
+        application/problem+json:
+          schema:
+            type: object
+            required: [title, status, code, detail]
+            properties:
+              title: { type: string }
+              status: { type: integer }
+              code: { type: string }
+              detail: { type: string }
+    OAuthError:
+      description: A failure (RFC 6749 section 5.2)
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [error, error_description, code]
+            properties:
+              error: { type: string }
+              error_description: { type: string }
+              code: { type: string }
+
+  schemas:
+    ClientCredentials:
+      type: object
+      properties:
+        client_id: { type: string }
+        client_secret: { type: string }
+        client_assertion: { type: string }
+        client_assertion_type: { const: 'urn:ietf:params:oauth:client-assertion-type:jwt-bearer' }
+    KeySet:
+      type: object
+      required: [keys]
+      properties:
+        keys:
+          type: array
+          minItems: 1
+          items: { type: object, required: [kid, kty, use] }
+    Metadata:
+      type: object
+      required: [issuer, introspection_endpoint]
+      properties:
+        issuer: { type: string }
+        jwks_uri: { type: string }
+        introspection_endpoint: { type: string }
+        token_endpoint: { type: string }
+        revocation_endpoint: { type: string }
+    Health:
+      type: object
+      required: [status, sources]
+      properties:
+        status: { enum: [ok, degraded, down] }
+        sources:
+          type: object
+          additionalProperties:
+            type: object
+            required: [state, profile, keyCount, nextRefresh]
+            additionalProperties: false
+            properties:
+              state: { enum: [cold, fresh, stale, down] }
+              profile: { type: string }
+              keyCount: { type: integer }
+              omitted: { type: array, items: { type: string } }
+              ageSeconds: { type: integer }
+              snapshotAgeSeconds: { type: integer }
+              nextRefresh: { type: string }
+              lastError: { type: object, required: [code, message] }
