@@ -24,8 +24,10 @@ export async function authorize(app: App, input: unknown, log: Log): Promise<Aut
   const identitySources = identitySourcesOf(input);
   const decision = await app.authorize({ credential: credentialOf(input, identitySources) }, log);
 
+  // serverless-offline puts a version on TOKEN events, which only a REST API sends.
+  const isRest = input.type === 'TOKEN' || !input.version;
   // This exact word makes a 401: always on a REST API, and on an HTTP API only if it has no identity source.
-  if (decision.outcome === 'unauthenticated' && (!input.version || identitySources.length === 0)) {
+  if (decision.outcome === 'unauthenticated' && (isRest || identitySources.length === 0)) {
     throw new Error('Unauthorized');
   }
   const identity = decision.outcome === 'allow' ? decision.identity : undefined;

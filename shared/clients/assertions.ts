@@ -1,8 +1,8 @@
 import { linkTo } from '../config/config.ts';
 import { AdapterError, quote } from '../errors.ts';
-import { claimRule, type Content, isTime, type Rule, timeRules } from '../introspection/rules.ts';
+import { claimRule, isTime, type Rule, timeRules } from '../introspection/rules.ts';
 import type { SingleUse } from '../store/single-use.ts';
-import { asArray } from '../support/json.ts';
+import { asArray, type JsonObject } from '../support/json.ts';
 
 /** What Microsoft's libraries use. Most others use less. */
 export const MAX_ASSERTION_SECONDS = 600;
@@ -37,7 +37,7 @@ export function assertionRules(publicUrl: string, path: string): Rule[] {
 }
 
 /** With no `jti`, an assertion is known by its claims. */
-export async function spend({ claims }: Content, singleUse: SingleUse): Promise<void> {
+export async function spend(claims: JsonObject, singleUse: SingleUse): Promise<void> {
   if (await singleUse([String(claims.iss), JSON.stringify(claims.jti ?? claims)])) return;
   throw new AdapterError('token_replayed', 'The assertion has been used before.');
 }

@@ -64,13 +64,13 @@ export class Clients {
     return requireClient(await this.identify(request, form, path, log));
   }
 
-  /** Verifies and spends an assertion that a client signed, the client being its `iss`. */
-  async acceptAssertion(
+  /** Verifies an assertion that a client signed, the client being its `iss`. The caller spends it. */
+  async verifyAssertion(
     text: string,
     path: string,
     log: Log,
   ): Promise<{ client: Client; claims: JsonObject }> {
-    const { config, io, clientKeys, singleUse } = this.context;
+    const { config, io, clientKeys } = this.context;
     requireTokenSize(text);
     const jws = parseJws(text);
     const client = this.find(jws.claims.iss);
@@ -80,7 +80,6 @@ export class Clients {
     const rules = [...headerRules(keys.settings), ...assertionRules(config.publicUrl ?? '', path)];
     enforce(rules, jws, io.clock.now() / 1000);
     await this.signatures.check(jws, keys, log);
-    await spend(jws, singleUse);
     return { client, claims: jws.claims };
   }
 
@@ -103,9 +102,10 @@ export class Clients {
       throw new AdapterError('invalid_request', `"client_assertion_type" must be ${CLIENT_ASSERTION_TYPE}.`);
     }
     try {
-      const { client, claims } = await this.acceptAssertion(text, path, log);
-      if (claims.sub === client.id) return client;
-      throw new AdapterError('token_claim', "sub: expected the client's id.");
+      const { client, claims } = await this.verifyAssertion(text, path, log);
+      if (claims.sub !== client.id) throw new AdapterError('token_claim', "sub: expected the client's id.");
+      if (!client.reusableAssertions) await spend(claims, this.context.singleUse);
+      return client;
     } catch (error) {
       if (!isBadToken(error)) throw error;
       log('info', 'assertion_refused', errorFields(error));

@@ -15,6 +15,7 @@ const clientSchema = v.strictObject({
     field.oneOrMore(clientSecret, 'a secret reference such as env:NAME, sha256: and 64 hex digits'),
   ),
   keys: v.optional(field.keyLocation),
+  reusableAssertions: v.optional(field.flag),
   allow: v.optional(v.array(v.picklist(['introspect', 'revoke', ...GRANTS]), 'a list'), []),
   upstreams: v.optional(field.list(field.name)),
   audiences: v.optional(field.list(field.text)),

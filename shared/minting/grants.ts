@@ -95,7 +95,7 @@ async function jwtBearer({ caller, form, wish, services, log }: GrantRequest): P
   if (caller && parseJws(assertion).claims.iss !== caller.id)
     return sourceAssertion(caller, assertion, wish, services, log);
 
-  const { client, claims } = await clients.acceptAssertion(assertion, '/token', log);
+  const { client, claims } = await clients.verifyAssertion(assertion, '/token', log);
   if ((form.get('client_id') ?? client.id) !== client.id)
     throw new AdapterError('token_issuer', 'iss: expected "client_id".');
   requirePermission(client, 'jwt_bearer');
@@ -104,7 +104,12 @@ async function jwtBearer({ caller, form, wish, services, log }: GrantRequest): P
     wish.scopes.length === 0 && typeof claims.scope === 'string'
       ? claims.scope.split(' ').filter(Boolean)
       : wish.scopes;
-  return { ...entitle(client, { ...wish, scopes }), subject: assertedSubject(client, String(claims.sub)) };
+  const grant = {
+    ...entitle(client, { ...wish, scopes }),
+    subject: assertedSubject(client, String(claims.sub)),
+  };
+  await spend(claims, services.singleUse);
+  return grant;
 }
 
 async function sourceAssertion(
@@ -125,7 +130,7 @@ async function sourceAssertion(
   if (token.source.name === SELF)
     throw new AdapterError('token_issuer', 'One of our own tokens is no assertion.');
   const grant = exchange(client, wish, token);
-  await spend(token, services.singleUse);
+  await spend(token.claims, services.singleUse);
   return { ...grant, notAfter: undefined };
 }
 

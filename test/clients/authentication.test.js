@@ -151,6 +151,14 @@ describe('by private_key_jwt', () => {
     },
   );
 
+  test('works again, until it expires, for a client with reusableAssertions', async () => {
+    const { status, clock } = gate({ keys: 'env:KEY', reusableAssertions: true }, { KEY: key.pem });
+    const form = await proof();
+    expect([await status(undefined, form), await status(undefined, form)]).toEqual([200, 200]);
+    clock.jump(90_000);
+    expect(await status(undefined, form)).toBe(401);
+  });
+
   test('is not accepted while its single use cannot be recorded', async () => {
     const { status, store } = keyed();
     store.down = true;

@@ -14,6 +14,8 @@ const forSuite = suiteLifetime();
 let adapter;
 beforeAll(async () => {
   const daemon = {
+    // MSAL sends one certificate assertion for as long as it lives.
+    reusableAssertions: true,
     secret: 'env:SECRET',
     keys: 'env:CERTIFICATE',
     allow: ['client_credentials'],

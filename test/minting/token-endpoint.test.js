@@ -324,7 +324,7 @@ describe('the JWT bearer grant', () => {
   });
 
   test('takes either kind once, however many instances race', async () => {
-    const { issuer, token } = bearer();
+    const { issuer, token } = bearer({ reusableAssertions: true });
     for (const form of [await own(), await grant(token({ aud: PUBLIC_URL }))]) {
       const answers = await Promise.all([1, 2, 3, 4].map(() => issuer().ask(form)));
       expect(
