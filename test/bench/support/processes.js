@@ -3,10 +3,11 @@ import { once } from 'node:events';
 import { scratchDirectory } from '../../support/processes.js';
 
 /** No measured process outlives this, so a run always ends. */
-const LIFETIME_MS = 20 * 60_000;
+const LIFETIME_MS = 60 * 60_000;
 const HOME = scratchDirectory();
 const running = new Set();
 process.on('exit', () => running.forEach((child) => child.kill('SIGKILL')));
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
 
 /** Starts `node` with only the given environment. `failure` rejects when it ends, with its last words. */
 export function launch(node, args, env, extraStdio = []) {
