@@ -57,7 +57,11 @@ async function buildTarget({ entry, outfile, options, beside, mode }) {
     format: 'cjs',
     supported: { 'dynamic-import': false },
     mainFields: ['module', 'main'],
-    alias: { debug: './build/no-debug.cjs' },
+    alias: {
+      debug: './build/no-debug.cjs',
+      // The vendor's own minified build comes out smaller than ours of it.
+      '@azure/functions': '@azure/functions/dist/azure-functions.min.js',
+    },
     legalComments: 'none',
     metafile: true,
     write: false,

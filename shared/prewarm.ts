@@ -93,7 +93,11 @@ function tasksOf(services: Services, log: Log): Task[] {
   ];
 }
 
-async function refresh(source: KeySource, { publisher, io }: Services, log: Log): Promise<number> {
+async function refresh(
+  source: KeySource,
+  { publisher, revocations, io }: Services,
+  log: Log,
+): Promise<number> {
   const set = await source.prewarm(log);
   const now = nowSeconds(io.clock);
   for (const { kid, notAfter = Infinity } of set.keys) {
@@ -107,5 +111,5 @@ async function refresh(source: KeySource, { publisher, io }: Services, log: Log)
     });
   }
   // A set that the source's profile cannot take fails the run too: the gateway would get none.
-  return publisher(source.settings, set, {}, log).keys.length;
+  return publisher(source.settings, set, { revokedKeys: await revocations.knownKeys(log) }, log).keys.length;
 }

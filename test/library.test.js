@@ -38,3 +38,18 @@ test('a bad token, doubt and a wrong configuration are errors of different kinds
     'setup',
   ]);
 });
+
+test.each([[{ scope: ['admin'] }], [['admin']], [{ scopes: 'admin' }], ['admin']])(
+  'the misspelt requirement %j lets no token in',
+  async (required) => {
+    const token = await key.sign({ iss: ISSUER, aud: 'orders', exp: Date.now() / 1000 + 60 });
+    const verifier = library.createVerifier(config, { env: { KEYS: key.pem } });
+    await expect(verifier.verify(token, required)).rejects.toMatchObject({ code: 'usage' });
+  },
+);
+
+test('adaptKeys takes parsed JSON and an ArrayBuffer too', async () => {
+  for (const document of [{ keys: [key.jwk] }, new TextEncoder().encode(JSON.stringify(key.jwk)).buffer]) {
+    expect((await library.adaptKeys(document)).keys).toEqual([key.jwk]);
+  }
+});

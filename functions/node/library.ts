@@ -7,6 +7,7 @@ import { readKeyDocument } from '../../shared/keys/read.ts';
 import { FORMAT_NAMES } from '../../shared/keys/render.ts';
 import { publish } from '../../shared/sources/publication.ts';
 import { systemClock } from '../../shared/support/clock.ts';
+import { isObject } from '../../shared/support/json.ts';
 import { ALL_CLOUDS } from './clouds.ts';
 
 export { AdapterError, type ErrorCode, type ErrorKind } from '../../shared/errors.ts';
@@ -41,9 +42,9 @@ export interface AdaptedKeys {
   omitted: string[];
 }
 
-/** Reads any key document and gives the keys that a profile takes. It makes no network call. */
+/** Reads any key document, or parsed JSON, and gives the keys that a profile takes. It makes no network call. */
 export async function adaptKeys(
-  document: string | Uint8Array,
+  document: string | Uint8Array | object,
   options: AdaptOptions = {},
 ): Promise<AdaptedKeys> {
   const { format = 'jwks', ...settings } = options;
@@ -51,7 +52,7 @@ export async function adaptKeys(
     throw new AdapterError('config_invalid', `format: expected one of ${FORMAT_NAMES.join(', ')}.`);
   const [source] = resolveConfig({ sources: { options: { ...settings, keys: 'file:-' } } }, false)
     .sources as [Source];
-  const read = await readKeyDocument(Buffer.from(document));
+  const read = await readKeyDocument(bytesOf(document));
   if ('discovery' in read) {
     throw new AdapterError(
       'document_unrecognised',
@@ -65,6 +66,15 @@ export async function adaptKeys(
     systemClock,
   );
   return { keys, output: body, findings, omitted };
+}
+
+function bytesOf(document: unknown): Buffer {
+  if (document instanceof ArrayBuffer) return Buffer.from(document);
+  return Buffer.from(
+    typeof document === 'string' || document instanceof Uint8Array
+      ? document
+      : (JSON.stringify(document) ?? ''),
+  );
 }
 
 export interface VerifierOptions {
@@ -107,6 +117,7 @@ export function createVerifier(config: object | string, options: VerifierOptions
   const log = app.logFor((line) => write?.(line));
   return {
     async verify(token, required) {
+      requireKnownRequirements(required ?? {});
       const credential = typeof token === 'string' ? token : undefined;
       const decision = await app.authorize(
         { credential, scopes: required?.scopes, audiences: required?.audiences },
@@ -118,4 +129,15 @@ export function createVerifier(config: object | string, options: VerifierOptions
       return { source: source.name, subject, clientId, scopes: [...scopes], claims: structuredClone(claims) };
     },
   };
+}
+
+/** A misspelt requirement must not let a token in. */
+function requireKnownRequirements(required: unknown): void {
+  const isKnown = ([name, value]: [string, unknown]): boolean =>
+    ['scopes', 'audiences'].includes(name) && (value === undefined || Array.isArray(value));
+  if (isObject(required) && Object.entries(required).every(isKnown)) return;
+  throw new AdapterError(
+    'usage',
+    'The second argument of verify takes only "scopes" and "audiences", each a list.',
+  );
 }

@@ -117,7 +117,7 @@ export function requireStore({ config }: Services): void {
   if (config.store !== 'memory') return;
   throw new AdapterError(
     'config_invalid',
-    'This command needs a "store" other than memory, which ends with the command.',
+    'This command needs the instances\' store: set "store" or JWKS_ADAPTER_STORE.',
   );
 }
 
@@ -144,6 +144,10 @@ export function table(rows: string[][]): string[] {
       .join('  ')
       .trimEnd(),
   );
+}
+
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }
 
 export function usageError(message: string): AdapterError {

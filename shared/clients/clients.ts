@@ -55,7 +55,7 @@ export class Clients {
 
     const client = assertion
       ? await this.byAssertion(assertion, form, path, log)
-      : await this.bySecret(basic ? readBasic(basic) : [{ id: id ?? '', secret: secret ?? '' }]);
+      : await this.bySecret(basic ? readBasic(basic) : [{ id: id ?? '', secret: secret ?? '' }], log);
     if (client && (id === undefined || id === client.id)) return client;
     throw new AdapterError('invalid_client', 'Client authentication failed.');
   }
@@ -88,12 +88,18 @@ export class Clients {
     return client && { ...client, id: id as string };
   }
 
-  private async bySecret(readings: Presented[]): Promise<Client | undefined> {
+  private async bySecret(readings: Presented[], log: Log): Promise<Client | undefined> {
     for (const { id, secret } of readings) {
       const client = this.find(id);
       if (await matchesSecret(secret, asArray(client?.secret ?? NO_SECRET), this.context.secrets))
         return client;
     }
+    // An id that we do not know is not logged: it may be a secret in the wrong place.
+    const client = readings.find(({ id }) => this.find(id))?.id;
+    log('info', 'client_refused', {
+      client,
+      message: client ? 'The secret is wrong.' : 'No client has that id.',
+    });
     return undefined;
   }
 
@@ -108,7 +114,7 @@ export class Clients {
       return client;
     } catch (error) {
       if (!isBadToken(error)) throw error;
-      log('info', 'assertion_refused', errorFields(error));
+      log('info', 'client_refused', errorFields(error));
       return undefined;
     }
   }

@@ -18,7 +18,11 @@ export function checkMinting(
   serverless: boolean,
   report: Report,
 ): void {
-  if (!config.publicUrl) report('publicUrl', 'required with "minting": it is the issuer of our tokens');
+  if (!config.publicUrl)
+    report(
+      'publicUrl',
+      'required with "minting": it is the issuer of our tokens. JWKS_ADAPTER_PUBLIC_URL also sets it',
+    );
   if (serverless && config.store === 'memory') {
     report('store', 'minting needs a shared store here: with "memory", each instance would have its own key');
   }

@@ -27,7 +27,10 @@ export async function loadConfig(origin: ConfigOrigin, secrets: Secrets): Promis
   }
 
   const dropIn = dropInDocument(env, origin.defaultKeysUrl);
-  if (!dropIn) throw invalid('There is no configuration. Set JWKS_ADAPTER_CONFIG, or AZURE_JWKS_URI.');
+  if (!dropIn)
+    throw invalid(
+      'There is no configuration. Set JWKS_ADAPTER_CONFIG or AZURE_JWKS_URI, or give a command --config.',
+    );
   try {
     return { ...resolveConfig(withDeployment(dropIn, env), serverless), catchAllSource: DROP_IN_SOURCE };
   } catch (error) {
@@ -43,15 +46,15 @@ function withDeployment(document: unknown, env: Env): unknown {
     : document;
 }
 
-/** The setting is the text itself, a path, or a secret reference. */
-export async function readDocumentBytes(setting: string, secrets: Secrets): Promise<Buffer> {
-  if (/^\uFEFF*\{|\n|:\s/.test(setting)) return Buffer.from(setting);
-  return secrets.read(isSecretReference(setting) ? setting : `file:${setting}`);
+/** Otherwise the setting is a path or a secret reference. */
+export function isText(setting: string): boolean {
+  return /^\uFEFF*\{|\n|:\s/.test(setting);
 }
 
-async function readDocument(setting: string, secrets: Secrets): Promise<unknown> {
+export async function readDocument(setting: string, secrets: Secrets): Promise<unknown> {
   try {
-    const bytes = await readDocumentBytes(setting, secrets);
+    const reference = isSecretReference(setting) ? setting : `file:${setting}`;
+    const bytes = isText(setting) ? Buffer.from(setting) : await secrets.read(reference);
     if (bytes.length > LIMITS.documentBytes) throw tooLarge('The configuration', LIMITS.documentBytes);
     return await parse(decodeText(bytes, 'The configuration'));
   } catch (caught) {

@@ -29,6 +29,11 @@ export function nearest(word: string, candidates: readonly string[]): string | u
   return candidates[gaps.indexOf(Math.min(...gaps))];
 }
 
+/** Other tools' names for `keys` are nowhere near it in spelling. */
+function nearestKey(key: string, known: string[]): string | undefined {
+  return /jwk|discovery|metadata|^uri$/i.test(key) && known.includes('keys') ? 'keys' : nearest(key, known);
+}
+
 export function pathTo(parent: string, key: unknown): string {
   if (typeof key === 'number') return `${parent}[${key}]`;
   const name = /^[\w$-]{1,63}$/.test(String(key)) ? String(key) : quote(key, 40);
@@ -57,7 +62,10 @@ export function reportStrayKeys(schema: SchemaNode, value: unknown, path: string
   for (const [key, each] of Object.entries(value)) {
     const child = entries ? own(entries, key) : member;
     if (!child)
-      report(pathTo(path, key), `unknown key; the nearest is "${nearest(key, Object.keys(entries ?? {}))}"`);
+      report(
+        pathTo(path, key),
+        `unknown key; the nearest is "${nearestKey(key, Object.keys(entries ?? {}))}"`,
+      );
     else if (['__proto__', 'constructor', 'prototype'].includes(key))
       report(pathTo(path, key), 'this name is reserved');
     else reportStrayKeys(child, each, pathTo(path, key), report);

@@ -68,7 +68,7 @@ function applyPreset(written: SourceConfig, report: Report): Partial<SourceConfi
   const provider = written.provider ? `the provider "${written.provider}"` : 'a source with no "provider"';
   for (const parameter of PRESET_PARAMETERS) {
     if (written[parameter] !== undefined && !accepted.includes(parameter))
-      report(parameter, `not for ${provider}`);
+      report(parameter, `not for ${provider}${parameter === 'url' ? '; did you mean "keys"' : ''}`);
   }
   const missing = preset?.needs.filter((parameter) => written[parameter] === undefined) ?? [];
   for (const parameter of missing) report(parameter, `required for ${provider}`);

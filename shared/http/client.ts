@@ -106,7 +106,7 @@ export function requireSecure(url: URL, referrer?: URL): void {
 }
 
 function unreachable(url: URL, error: unknown): AdapterError {
-  const cause = causeOf(error);
+  const cause = causeOf(error).replace('EPROTO', 'EPROTO: it does not speak TLS');
   const fix = /CERT|SIGNATURE/.test(cause)
     ? ' If it uses a private CA, set "ca" or NODE_EXTRA_CA_CERTS.'
     : '';

@@ -3,7 +3,7 @@ import type { Log } from '../log.ts';
 import type { JsonObject } from '../support/json.ts';
 import { hintsFor, unpaste } from './hints.ts';
 import { type Jws, parseJws, requireTokenSize, shapeOf } from './jws.ts';
-import type { Content, Rule } from './rules.ts';
+import { type Content, isTime, type Rule } from './rules.ts';
 import type { VerifiedToken } from './verified-token.ts';
 import type { Verifier } from './verifier.ts';
 
@@ -40,7 +40,7 @@ export async function explain(
       active: false,
       error,
       fixes,
-      checks: [{ name: 'format', ok: false, expected: 'a JWT', actual: jws.message }],
+      checks: [{ name: 'format', ok: false, expected: 'a JWT', actual: jws.code }],
     };
   }
 
@@ -54,7 +54,7 @@ export async function explain(
       name: rule.name,
       ok: rule.passes(content, now),
       expected: rule.expected(now),
-      actual: quote(rule.actual(content)),
+      actual: withDate(rule.actual(content), now),
     });
     checks.push({
       name: 'iss',
@@ -64,13 +64,14 @@ export async function explain(
     });
     checks.push(...[...((jws && issuer?.headerRules) ?? []), ...(issuer?.claimRules ?? [])].map(run));
   }
-  if (issuer || !jws) checks.push(proofCheck(proof, Boolean(jws)));
+  if (jws ? issuer : verifier.issuers.all.some(({ source }) => source.introspection))
+    checks.push(proofCheck(proof, Boolean(jws)));
   if (!error || error.code === 'token_revoked' || error.code === 'revocations_unavailable') {
     checks.push({
       name: 'revocation',
       ok: !error,
       expected: 'not revoked',
-      actual: error?.message ?? 'not revoked',
+      actual: error?.code ?? 'not revoked',
     });
   }
   if (content) fixes.push(...hintsFor(content, verifier.issuers, error));
@@ -96,9 +97,15 @@ function proofCheck(proof: VerifiedToken | AdapterError, signed: boolean): Check
   const about = signed
     ? { name: 'signature', expected: 'by a key of the source' }
     : { name: 'provider', expected: 'active' };
-  if (proof instanceof AdapterError) return { ...about, ok: false, actual: proof.message };
+  if (proof instanceof AdapterError) return { ...about, ok: false, actual: proof.code };
   const signer = proof.key ? `by ${quote(proof.key.kid)}` : 'by the shared secret';
   return { ...about, ok: true, actual: signed ? signer : 'active' };
+}
+
+function withDate(value: unknown, now: number): string {
+  if (!isTime(value) || value < 1e9) return quote(value);
+  const minutes = Math.round(Math.abs(value - now) / 60);
+  return `${value} (${new Date(value * 1000).toISOString()}, ${minutes} min ${value < now ? 'ago' : 'ahead'})`;
 }
 
 function outcomeOf<T>(work: Promise<T>): Promise<T | AdapterError> {

@@ -46,7 +46,13 @@ export function hintsFor(
     ['nonce', 'at_hash', 'c_hash'].some((name) => name in claims);
   const audiences = asArray(claims.aud).filter((audience) => typeof audience === 'string');
 
+  const keysOnly = issuers.keysOnly.find((each) => each.issuers.includes(iss));
+
   const hints: [boolean, string][] = [
+    [
+      !source && keysOnly !== undefined,
+      `The source "${keysOnly?.name}" has this issuer, but verifies nothing until it has "audiences".`,
+    ],
     [
       header?.nonce !== undefined || audiences.some((audience) => GRAPH_AUDIENCE.test(audience)),
       "This is a Microsoft Graph token, which only Graph can verify. Request one for your own API's scope, such as api://<app id>/.default.",

@@ -16,6 +16,8 @@ export interface Issuer {
 /** Finds a token's source by its `iss`, compared exactly. */
 export class Issuers {
   readonly all: Issuer[];
+  /** The sources that verify nothing. */
+  readonly keysOnly: Source[];
   private readonly byName = new Map<string, Issuer[]>();
 
   constructor(sources: readonly Source[]) {
@@ -25,6 +27,7 @@ export class Issuers {
         const rules = { headerRules: headerRules(source), claimRules: claimRules(source) };
         return source.issuers.map((name) => ({ name, source, ...rules }));
       });
+    this.keysOnly = sources.filter(({ audiences }) => !audiences);
     for (const issuer of this.all)
       this.byName.set(issuer.name, [...(this.byName.get(issuer.name) ?? []), issuer]);
   }

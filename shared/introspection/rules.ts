@@ -39,16 +39,12 @@ export function headerRules({ algorithms, allowPadding }: Source): Rule[] {
     headerRule('alg', 'token_algorithm', `one of ${algorithms.join(', ')}`, (alg) => allowed.includes(alg)),
     headerRule('crit', 'token_header', 'no extensions', (crit) => crit === undefined),
     headerRule('b64', 'token_header', 'an encoded payload', (b64) => b64 === undefined),
-    {
-      ...headerRule(
-        'nonce',
-        'token_header',
-        "none: it marks a Microsoft Graph token, which only Graph can verify. Request one for your own API's scope",
-        (nonce) => nonce === undefined,
-      ),
-      name: 'nonce header',
-      actual: ({ header }) => header?.nonce && 'one',
-    },
+    headerRule(
+      'nonce',
+      'token_header',
+      'no such header, which marks a Microsoft Graph token',
+      (nonce) => nonce === undefined,
+    ),
     {
       name: 'padding',
       code: 'token_malformed',

@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { AdapterError } from '../errors.ts';
 import { LIMITS } from '../limits.ts';
 import { tooLarge } from '../support/files.ts';
@@ -45,6 +46,9 @@ async function detect(bytes: Buffer): Promise<KeyDocument> {
 
   const entries = readBareBase64(text);
   if (entries) return { entries };
+  if (bytes[0] === DER_SEQUENCE && !isUtf8(bytes)) {
+    throw unrecognised('is no single key or certificate. Convert PKCS#12 or PKCS#7 to PEM with openssl');
+  }
   throw unrecognised('is not JSON, PEM, DER or XML that holds keys');
 }
 

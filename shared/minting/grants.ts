@@ -2,7 +2,7 @@ import { assertionRules, spend } from '../clients/assertions.ts';
 import { type Client, requireClient, requirePermission } from '../clients/clients.ts';
 import type { Form } from '../clients/form.ts';
 import { SELF } from '../config/config.ts';
-import { AdapterError, type ErrorCode, isBadToken, quote } from '../errors.ts';
+import { AdapterError, type ErrorCode, isBadToken } from '../errors.ts';
 import { JWT_BEARER_GRANT, TOKEN_EXCHANGE_GRANT } from '../http/oauth.ts';
 import { parseJws, requireTokenSize } from '../introspection/jws.ts';
 import type { Policy } from '../introspection/verifier.ts';
@@ -48,7 +48,10 @@ export async function issueToken(
   const name = form.require('grant_type');
   const type = own(GRANT_TYPES, name);
   if (!type)
-    throw new AdapterError('unsupported_grant_type', `The grant type ${quote(name, 60)} is not supported.`);
+    throw new AdapterError(
+      'unsupported_grant_type',
+      `"grant_type" must be one of ${Object.keys(GRANT_TYPES).join(', ')}.`,
+    );
   const audiences = [...form.all('audience'), ...form.all('resource')];
   const wish = { audiences, scopes: form.get('scope')?.split(' ').filter(Boolean) ?? [] };
 

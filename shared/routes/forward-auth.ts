@@ -14,9 +14,16 @@ const HEADER_NAMES = new Map([
   ['source', 'x-auth-source'],
 ]);
 
+/** To ignore one of these would let in a token that the operator meant to keep out. */
+const MISSPELT = /^(Scope|[Ss]copes|scp|Audience|[Aa]udiences|aud)$/;
+
 /** Envoy passes on the caller's own query, so a parameter can only ever add a requirement. */
 export const forwardAuth: Handler = async ({ request, services, log }) => {
   const query = new URLSearchParams(request.query);
+  // With a path after it, the query is the caller's and may hold anything.
+  if (request.path.endsWith('/forward-auth') && [...query.keys()].some((name) => MISSPELT.test(name))) {
+    throw new AdapterError('invalid_request', 'The parameters are named "scope" and "audience".');
+  }
   const scopes = query.getAll('scope').flatMap((list) => list.split(' ').filter(Boolean));
   if (!scopes.every((scope) => SCOPE_TOKEN.test(scope)))
     throw new AdapterError('invalid_request', '"scope" is not a list of scopes.');

@@ -61,7 +61,9 @@ export const ROUTES: readonly Route[] = [
 
 const MATCHERS = ROUTES.map((route) => {
   const pattern = route.path.replaceAll('.', '\\.').replace('{name}', '([^/]+)');
-  return { route, pattern: new RegExp(pattern + (route.openEnded ? '(?:/|$)' : '/?$')) };
+  // What lies under a source's path must never be answered with our own keys or metadata.
+  const notOfSource = route.kind === 'document' ? '(?<!/sources/[^/]+)' : '';
+  return { route, pattern: new RegExp(notOfSource + pattern + (route.openEnded ? '(?:/|$)' : '/?$')) };
 });
 
 const PREFLIGHT: HttpResponse = {

@@ -165,7 +165,14 @@ function lifetimeOf(headers: OutboundResponse['headers']): number | undefined {
 }
 
 function statusError(url: string, status: number): AdapterError {
-  const fix =
-    status === 401 || status === 403 ? ' It may need credentials: see the source\'s "auth" setting.' : '';
-  return new AdapterError('upstream_status', `${displayUrl(url)} answered HTTP ${status}.${fix}`);
+  const closed = ' It may need credentials: see the source\'s "auth" setting.';
+  const fixes: Record<number, string> = {
+    401: closed,
+    403: closed,
+    404: ' Is it the URL of the keys, or of a discovery document?',
+  };
+  return new AdapterError(
+    'upstream_status',
+    `${displayUrl(url)} answered HTTP ${status}.${fixes[status] ?? ''}`,
+  );
 }

@@ -122,7 +122,9 @@ describe('adapt', () => {
 describe('verify', () => {
   const TENANT = '11111111-2222-3333-4444-555555555555';
   const V2 = `https://login.microsoftonline.com/${TENANT}/v2.0`;
-  const run = configured({ sources: { idp: SOURCE, entra: { ...SOURCE, issuer: V2 } } });
+  const run = configured({
+    sources: { idp: SOURCE, entra: { ...SOURCE, issuer: V2 }, quiet: { issuer: 'quiet', keys: SOURCE.keys } },
+  });
 
   test('shows every check, expected against actual, and never the token', async () => {
     const bad = await token({ aud: 'other', exp: 1 });
@@ -159,6 +161,7 @@ describe('verify', () => {
     ['"appId"', { iss: V2 }, { kid: 'own' }],
     ['trailing slash', { iss: `${ISSUER}/` }],
     ['trailing slash', { aud: 'orders/' }],
+    ['"audiences"', { iss: 'quiet' }],
     ['milliseconds', { exp: Date.now() }],
     ['ID token', { aud: 'spa', nonce: 'n' }],
   ])('has a fix that mentions %s', async (words, ...parts) => {
@@ -196,6 +199,10 @@ test('revoke takes a token, a subject or a key', async () => {
     expect((await run('verify', tokens[index])).status).toBe(0);
     expect((await run('revoke', ...args)).status).toBe(0);
     expect((await run('verify', tokens[index], '--json')).json().error.code).toBe('token_revoked');
+  }
+  for (const args of [['adapt', '--source', 'idp'], ['check'], ['prewarm']]) {
+    const { status, stdout, stderr } = await run(...args);
+    expect([status, stdout + stderr]).toEqual([1, expect.stringContaining('key_revoked')]);
   }
   expect((await run('revoke', 'key', 'typo', '--source', 'idp')).status).toBe(1);
   expect((await configured({ store: 'memory' })('revoke', 'token', tokens[0])).status).toBe(2);
@@ -279,6 +286,16 @@ describe('check', () => {
     expect(failuresOf(await configured(config)('check', '--platform', 'oci', '--json'))).toEqual([1, name]);
   });
 
+  test('measures a file without its comments, and only OCI must fit it in a variable', async () => {
+    const file = join(scratchDirectory(), 'config.yaml');
+    const statusOn = async (platform) =>
+      (await cli(['check', '--config', file, '--platform', platform])).status;
+    writeFileSync(file, `# ${'x'.repeat(5000)}\nsources: {idp: {keys: "${SOURCE.keys}"}}`);
+    expect(await statusOn('oci')).toBe(0);
+    writeFileSync(file, JSON.stringify({ sources: { idp: { ...SOURCE, pin: ['x'.repeat(5000)] } } }));
+    expect([await statusOn('oci'), await statusOn('aws')]).toEqual([1, 0]);
+  });
+
   test("holds a configuration to its platform's bundle", async () => {
     const aws = await startAws();
     onTestFinished(aws.close);
@@ -339,6 +356,12 @@ test('serve listens on loopback, takes a 32 KiB token in a header, and names a p
     status: 1,
     stderr: expect.stringContaining('EADDRINUSE'),
   });
+});
+
+test('serve warns at its start of a secret that it cannot read', async () => {
+  const server = await startServe(configured({ clients: { a: { secret: 'env:UNSET' } } }).env);
+  onTestFinished(server.close);
+  expect((await server.logged('secret_unreadable')).message).toMatch('UNSET');
 });
 
 test('the demo shows keys before and after, a good and a bad token, and an exchange, and then serves', async () => {

@@ -55,6 +55,13 @@ describe('by secret', () => {
     ]);
   });
 
+  test('the log names a client whose secret is wrong, but no id that it does not know', async () => {
+    const { status, adapter } = gate({ secret: 'env:SECRET' });
+    await status(basic('gateway', 'wrong'));
+    await status(basic(SECRET, 'gateway'));
+    expect(adapter.logged('client_refused').map(({ client }) => client)).toEqual(['gateway', undefined]);
+  });
+
   test('two ways at once are a bad request', async () => {
     expect(
       await gate({ secret: 'env:SECRET' }).status(basic('gateway', SECRET), { client_secret: SECRET }),

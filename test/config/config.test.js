@@ -74,6 +74,7 @@ test.each([
     'sources.a.cache.maxSecond: unknown key; the nearest is "maxSeconds"',
   ],
   [source({ profile: 'ocl' }), /sources\.a\.profile: expected one of standard, oci.*the nearest is "oci"/],
+  [source({ jwks_uri: 'x' }), 'the nearest is "keys"'],
   [source({ audiences: 'x' }), 'sources.a.audiences: expected a list, found text'],
   [
     source({ audiences: [123] }),

@@ -91,6 +91,13 @@ test.each([
   });
 });
 
+test.each(['jwks.json', 'oauth-authorization-server'])(
+  "our own %s is not found under a source's path",
+  async (name) => {
+    expect((await issuerWorld().adapter.get(`/sources/idp/.well-known/${name}`)).status).toBe(404);
+  },
+);
+
 describe('encryption to an audience', () => {
   test.each([
     ['RSA-OAEP-256', testKey('reader'), (key) => JSON.stringify({ ...key.material, use: 'enc' })],

@@ -15,7 +15,11 @@ const TIMEOUT_MS = 30_000;
 
 /** Calls a deployment as a gateway would, with no credentials. */
 export async function checkDeployment(base: string, io: Io): Promise<CheckResult[]> {
-  if (!isSafeUrl(base)) throw new AdapterError('usage', 'The URL must be https, or http on loopback.');
+  if (!isSafeUrl(base))
+    throw new AdapterError(
+      'usage',
+      'The argument must be an https URL, or http on loopback. A configuration file goes after --config.',
+    );
   const call = (path: string, method?: string): Promise<OutboundResponse> =>
     io.http({ url: linkTo(base, path), method, timeoutMs: TIMEOUT_MS });
 

@@ -1,5 +1,6 @@
 import { quote, toAdapterError } from '../../../shared/errors.ts';
 import type { Publication } from '../../../shared/sources/publication.ts';
+import { counted } from '../terminal.ts';
 
 export interface CheckResult {
   name: string;
@@ -27,6 +28,6 @@ export function describeKeys(
   { keys, body, omitted }: Pick<Publication, 'keys' | 'body' | 'omitted'>,
   profile: string,
 ): Outcome {
-  const summary = `${keys.length} keys in ${Buffer.byteLength(body)} bytes under the profile ${profile}`;
+  const summary = `${counted(keys.length, 'key')} in ${Buffer.byteLength(body)} bytes under the profile ${profile}`;
   return omitted.length > 0 ? warning(`${summary}; no room for ${quote(omitted, 400)}`) : summary;
 }

@@ -1,15 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { type Config, SELF } from '../../../shared/config/config.ts';
-import { isSecretReference } from '../../../shared/config/fields.ts';
-import { readDocumentBytes } from '../../../shared/config/load.ts';
+import { isText, readDocument } from '../../../shared/config/load.ts';
 import { PROFILE_NAMES, PROFILES, type Profile } from '../../../shared/keys/profiles.ts';
 import type { Log } from '../../../shared/log.ts';
 import { loadPrivateKey, loadSigner } from '../../../shared/minting/configured-key.ts';
 import type { Services } from '../../../shared/services.ts';
 import type { KeySource } from '../../../shared/sources/key-source.ts';
 import { publish } from '../../../shared/sources/publication.ts';
-import { asArray } from '../../../shared/support/json.ts';
 import { attempt, type CheckResult, describeKeys, failed, type Outcome, warning } from './results.ts';
+import { secretsOf } from './secrets.ts';
 
 export interface Target {
   platform?: 'oci' | 'aws' | 'azure';
@@ -58,26 +57,25 @@ function checkLinks({ publicUrl, catchAllSource }: Config): Outcome {
     : warning('valid, but discovery documents need "publicUrl" or JWKS_ADAPTER_PUBLIC_URL');
 }
 
-/** OCI and Lambda cap all variables together. A local file is taken to be deployed as text. */
+/** OCI and Lambda cap all variables together. A local file is measured as compact JSON, as Terraform deploys it. */
 async function checkEnvironment(
   { config, io, secrets }: Services,
   { platform, setting = '' }: Target,
 ): Promise<Outcome> {
-  const inVault = /^\w+-secret:/.test(setting);
-  const text = inVault || !setting ? Buffer.from(setting) : await readDocumentBytes(setting, secrets);
+  const inFile = setting !== '' && !isText(setting) && !/^\w+-secret:/.test(setting);
+  const deployed = inFile ? JSON.stringify(await readDocument(setting, secrets)) : setting;
   const referenced = secretsOf(config).flatMap((reference) => /^env:(.*)/.exec(reference)?.[1] ?? []);
   const others = Object.keys(io.env).filter((name) =>
     /^(JWKS_ADAPTER_(STORE|PUBLIC_URL)|AZURE_JWKS_\w+)$/.test(name),
   );
-  const bytes = [...referenced, ...others].reduce(
-    (sum, name) => sum + Buffer.byteLength(name + (io.env[name] ?? '')),
-    'JWKS_ADAPTER_CONFIG'.length + text.length,
-  );
+  const variables = [...referenced, ...others].map((name) => name + (io.env[name] ?? ''));
+  const bytes = Buffer.byteLength(['JWKS_ADAPTER_CONFIG', deployed, ...variables].join(''));
+
   const summary = `${bytes} of the ${ENVIRONMENT_BYTES} bytes that OCI and Lambda allow`;
   if (bytes <= ENVIRONMENT_BYTES || platform === 'azure') return summary;
-  // With no platform named, a file may be meant for a server, which has no such limit.
-  const verdict = platform || text.toString() === setting ? failed : warning;
-  return verdict(`${summary}. Keep the configuration in a vault, and give its reference.`);
+  if (inFile && platform !== 'oci')
+    return warning(`${summary}: deploy it as a file, as infra/aws does, or from a vault`);
+  return failed(`${summary}: keep the configuration in a vault, and give its reference`);
 }
 
 /** Some stores that speak S3 take a conditional write and ignore the condition, which would lose revocations. */
@@ -114,7 +112,15 @@ async function checkSource(source: KeySource, services: Services, log: Log): Pro
   const set = await (settings.fromSnapshot
     ? source.current(log)
     : (await services.provider(settings)).load());
-  return describeKeys(publish(settings, set, {}, services.io.clock), settings.profile);
+  const revokedKeys = await services.revocations.knownKeys(log);
+  const keysOnly =
+    services.sources.has(settings.name) && !settings.audiences
+      ? ', and no "audiences" to verify tokens by'
+      : '';
+  return describeKeys(
+    publish(settings, set, { revokedKeys }, services.io.clock),
+    settings.profile + keysOnly,
+  );
 }
 
 async function checkSigningKeys(services: Services): Promise<Outcome> {
@@ -158,30 +164,4 @@ async function checkRotation(services: Services, { platform }: Target): Promise<
   return minting?.keys
     ? 'by "signFrom"'
     : `keys are announced for ${announceSeconds} s; gateways cache for up to ${slowest} s`;
-}
-
-function secretsOf({ sources, clients, minting, upstreams, snapshot }: Config): string[] {
-  const keys = [
-    ...(minting?.keys ?? []),
-    ...Object.values(upstreams).flatMap(({ signingKey }) => signingKey ?? []),
-  ];
-  const references = [
-    ...sources.flatMap(({ ca, auth, secret, introspection }) => [
-      ca,
-      auth?.bearer,
-      auth?.password,
-      secret?.value,
-      introspection?.clientSecret,
-      ...Object.values(auth?.headers ?? {}),
-    ]),
-    ...Object.values(clients).flatMap(({ secret }) => asArray(secret)),
-    ...Object.values(upstreams).flatMap(({ ca, clientSecret }) => [ca, clientSecret]),
-    ...keys.flatMap(({ key, passphrase, certificate }) => [key, passphrase, certificate]),
-    ...asArray(minting?.keyEncryptionKey),
-    ...Object.values(minting?.encryptFor ?? {}),
-    snapshot?.publicKey,
-  ];
-  return [...new Set(references)].filter((reference): reference is string =>
-    isSecretReference(reference ?? ''),
-  );
 }

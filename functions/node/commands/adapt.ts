@@ -2,7 +2,6 @@ import { AdapterError, quote, toAdapterError } from '../../../shared/errors.ts';
 import type { Finding } from '../../../shared/keys/findings.ts';
 import { PROFILE_NAMES } from '../../../shared/keys/profiles.ts';
 import { FORMAT_NAMES, type FormatName } from '../../../shared/keys/render.ts';
-import type { Services } from '../../../shared/services.ts';
 import { publish } from '../../../shared/sources/publication.ts';
 import { readSmallFile } from '../../../shared/support/files.ts';
 import {
@@ -53,14 +52,20 @@ Keys go to standard output, and findings to standard error.
     const input = name ? undefined : call.argument('URL or file');
     const format = oneOf<FormatName>(call, 'format', FORMAT_NAMES);
     const profile = oneOf(call, 'profile', PROFILE_NAMES);
-    const services = input === undefined ? (await call.open()).services : await servicesFor(input, call);
+    const { services, log } = await (input === undefined ? call.open() : openFor(input, call));
 
     const { settings } = services.keySource(name ?? SOURCE);
     const provider = await services.provider(settings);
     const set = await (input === undefined || isUrl(input)
       ? provider.load()
       : provider.loadFrom(await readInput(input)));
-    const { keys, findings, omitted, body } = publish(settings, set, { profile, format }, services.io.clock);
+    const { keys: revokedKeys } = await services.revocations.current(log);
+    const { keys, findings, omitted, body } = publish(
+      settings,
+      set,
+      { profile, format, revokedKeys },
+      services.io.clock,
+    );
 
     for (const line of table(findings.map(findingRow))) printError(line);
     call.report({ keys, findings, omitted, output: body }, body);
@@ -79,7 +84,7 @@ function oneOf<Name extends string>(call: Invocation, flag: string, names: Name[
 }
 
 /** The flags make a source, so that they are checked as configuration is. */
-async function servicesFor(input: string, call: Invocation): Promise<Services> {
+async function openFor(input: string, call: Invocation): ReturnType<Invocation['open']> {
   const ca = call.text('ca');
   const source = {
     ...Object.fromEntries(
@@ -93,7 +98,7 @@ async function servicesFor(input: string, call: Invocation): Promise<Services> {
     keepX5c: call.has('keep-x5c'),
   };
   try {
-    return (await call.open({ config: { store: 'memory', sources: { [SOURCE]: source } } })).services;
+    return await call.open({ config: { store: 'memory', sources: { [SOURCE]: source } } });
   } catch (error) {
     const { message } = toAdapterError(error);
     const asFlag = (_: string, key: string): string =>

@@ -31,6 +31,7 @@ async function checkLocally(call: Invocation): Promise<CheckResult[]> {
   if (platform && !['oci', 'aws', 'azure'].includes(platform))
     throw usageError('--platform takes oci, aws or azure.');
   const { services, log } = await call.open({
+    env: { ...process.env, JWKS_ADAPTER_LOG_LEVEL: 'silent' },
     serverless: platform !== undefined,
     clouds: platform ? { [platform]: ALL_CLOUDS[platform] } : ALL_CLOUDS,
   });

@@ -5,7 +5,7 @@ import { type Command, printError, requireStore, table } from '../terminal.ts';
 
 export const command: Command = {
   usage: `Usage: jwks-adapter keys list
-       jwks-adapter keys rotate [--now]   announce a new key; with --now it signs at once
+       jwks-adapter keys rotate [--now]   announce a new key, unless one is announced; with --now it signs at once
        jwks-adapter keys revoke <kid>     withdraw a key and refuse its tokens; put -- before a kid that starts with -`,
 
   options: { now: { type: 'boolean' } },

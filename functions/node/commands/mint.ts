@@ -62,7 +62,10 @@ async function baseGrant(call: Invocation, services: Services): Promise<Grant> {
   if (call.has('client')) {
     const client = (await services.clients()).find(call.text('client'));
     if (client?.audiences) return entitle(client, wish);
-    throw usageError('--client names no client that has "audiences".');
+    const ids = Object.entries(services.config.clients).flatMap(([id, { audiences }]) =>
+      audiences ? [id] : [],
+    );
+    throw usageError(`--client takes a client that has "audiences": ${quote(ids, 400)}.`);
   }
   const subject = call.text('subject');
   if (!subject || wish.audiences.length === 0)

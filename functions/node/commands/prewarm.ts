@@ -1,5 +1,5 @@
 import { prewarm } from '../../../shared/prewarm.ts';
-import { type Command, printError, table } from '../terminal.ts';
+import { type Command, counted, printError, table } from '../terminal.ts';
 
 export const command: Command = {
   usage: 'Usage: jwks-adapter prewarm',
@@ -13,7 +13,7 @@ export const command: Command = {
     const rows = report.results.map(({ ok, task, keys, message }) => [
       ok ? 'ok' : 'FAILED',
       task,
-      message ?? (keys ? `${keys} keys` : ''),
+      message ?? (keys ? counted(keys, 'key') : ''),
     ]);
     call.report(report, table(rows));
     return report.ok ? 0 : 1;

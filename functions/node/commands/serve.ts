@@ -1,5 +1,7 @@
-import { AdapterError, causeOf } from '../../../shared/errors.ts';
+import { AdapterError, causeOf, toAdapterError } from '../../../shared/errors.ts';
 import { isLoopback } from '../../../shared/http/urls.ts';
+import { errorFields } from '../../../shared/log.ts';
+import { secretsOf } from '../checks/secrets.ts';
 import { listen, serveApp } from '../server.ts';
 import { type Command, print } from '../terminal.ts';
 
@@ -20,7 +22,7 @@ export const command: Command = {
     const port = call.integer('port', 0, 65_535) ?? 8080;
     const prewarmSeconds = call.integer('prewarm-seconds', 0, 86_400) ?? 240;
     const app = call.app({ env: process.env });
-    const { config } = await app.services();
+    const { config, secrets } = await app.services();
 
     const { server, url } = await listen(host, port).catch((error: unknown) => {
       throw new AdapterError('listen_failed', `Cannot listen on ${host} port ${port} (${causeOf(error)}).`);
@@ -28,6 +30,12 @@ export const command: Command = {
     if (isLoopback(new URL(url))) config.publicUrl ??= url;
     serveApp(server, app, print);
     app.logFor(print)('info', 'listening', { url, sources: config.sources.map(({ name }) => name) });
+
+    for (const reference of secretsOf(config)) {
+      secrets.cachedBytes(reference).catch((error: unknown) => {
+        app.logFor(print)('warn', 'secret_unreadable', errorFields(toAdapterError(error)));
+      });
+    }
 
     // A failed run has been logged, and requests refresh what they need without it.
     const tick = (): void => void app.tick(undefined, app.logFor(print)).catch(() => {});

@@ -1,3 +1,4 @@
+import { quote } from '../../../shared/errors.ts';
 import { type Check, explain } from '../../../shared/introspection/explain.ts';
 import { errorFields } from '../../../shared/log.ts';
 import { type Command, table } from '../terminal.ts';
@@ -14,14 +15,14 @@ export const command: Command = {
       services.io.clock.now() / 1000,
       log,
     );
-    const { checks, fixes, source } = explanation;
+    const { checks, fixes, source, claims } = explanation;
 
     const refusal =
       error && `${error.kind === 'token' ? 'Not active' : 'Cannot tell'} (${error.code}). ${error.message}`;
     call.report({ ...explanation, error: error && errorFields(error) }, [
       ...table(checks.map(checkRow)),
       '',
-      refusal ?? `Active, from the source "${source}".`,
+      refusal ?? `Active, from the source "${source}", for the subject ${quote(claims?.sub)}.`,
       ...fixes.map((fix) => `Fix: ${fix}`),
     ]);
     return error ? 1 : 0;

@@ -33,13 +33,13 @@ export async function startProvider(): Promise<DemoProvider> {
   const issue = (claims?: JsonObject): Promise<string> => {
     const now = Math.floor(Date.now() / 1000);
     const usual = {
-      iss: entraIssuers('public', TENANT)[2],
+      iss: entraIssuers('public', TENANT)[1],
       aud: 'api://orders',
       tid: TENANT,
-      ver: '2.0',
+      ver: '1.0',
       sub: 'demo-user',
     };
-    const rights = { azp: 'demo-app', roles: ['Orders.Reader'], iat: now, exp: now + 3600 };
+    const rights = { appid: 'demo-app', roles: ['Orders.Reader'], iat: now, exp: now + 3600 };
     return signLocally(privateKey, 'RS256')({ typ: 'JWT', kid: jwk.kid }, { ...usual, ...rights, ...claims });
   };
 
