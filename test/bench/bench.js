@@ -26,7 +26,7 @@ const ROWS = {
 };
 
 const { chosen, node, quick, json } = readOptions(ROWS, ['quick']);
-const effort = quick ? { rounds: 5, warmUpRounds: 3 } : { rounds: 21, warmUpRounds: 10 };
+const effort = quick ? { rounds: 5, warmUpRounds: 3 } : { rounds: 15, warmUpRounds: 8 };
 installPeers();
 const machine = describeMachine(node);
 

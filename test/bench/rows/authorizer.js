@@ -12,7 +12,7 @@ const JOSE_ALONE = 'jose alone';
 
 export async function seenToken({ node, rounds, warmUpRounds }) {
   const tokens = issueMany(100, signingKey);
-  const samples = await timeAuthorizers(node, warmUpRounds, rounds, () => tokens, 50);
+  const samples = await timeAuthorizers(node, warmUpRounds, rounds, () => tokens, 30);
 
   const measure = 'Warm authorizer, token seen before';
   const speedOver = (name, limit) =>

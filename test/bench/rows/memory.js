@@ -17,6 +17,7 @@ const BATCHES_PER_SAMPLE = 10;
 /** How much the last quarter may exceed the second and still count as flat. */
 const FLAT = 1.05;
 
+/** By far the longest row: each subject makes a million signature checks. */
 export async function memory({ node, quick }) {
   const count = quick ? 50_000 : 1_000_000;
   // The quickest to sign of those that fill the token cache: HS256 tokens are never cached.

@@ -37,7 +37,7 @@ export async function mint({ node, rounds, warmUpRounds }) {
     ours({ store, config, env: { SECRET: CLIENT.secret, KEY: signingKey.privatePem } }),
     other(PEER, 'peers/jose-alone.js', { jwk: signingKey.privateJwk, claims: CLAIMS }),
   ];
-  const events = Array(300).fill(formEvent('/token', CLIENT, { grant_type: 'client_credentials' }));
+  const events = Array(200).fill(formEvent('/token', CLIENT, { grant_type: 'client_credentials' }));
   const workload = { name: 'handler', events, check: checkerOfNewTokens() };
   const time = async (instance) => (await instance.run(workload)).microseconds;
   const samples = await withWarm(node, contenders, (all) => interleave(all, rounds, time, warmUpRounds));

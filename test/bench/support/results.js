@@ -38,6 +38,10 @@ export function resultTables(results) {
 }
 
 function show({ value, unit, spread }) {
-  const digits = (number) => number.toLocaleString('en', { maximumSignificantDigits: 3 });
+  const digits = (number) =>
+    number.toLocaleString(
+      'en',
+      number < 100 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 },
+    );
   return `${digits(value)} ${unit}${spread ? ` (${spread.map(digits).join(' to ')})` : ''}`;
 }
