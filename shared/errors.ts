@@ -30,6 +30,7 @@ export const ERROR_KINDS = {
   invalid_client: 'refused',
   unauthorized_client: 'refused',
   unsupported_grant_type: 'refused',
+  unsupported_token_type: 'refused',
   invalid_grant: 'refused',
   invalid_scope: 'refused',
   invalid_target: 'refused',
@@ -76,7 +77,7 @@ export const ERROR_KINDS = {
 
 export type ErrorCode = keyof typeof ERROR_KINDS;
 
-/** Its message is safe to log and to show: it never holds a token, a secret or a private key. */
+/** Its message is safe to log: it never holds a token, a secret or a private key. */
 export class AdapterError extends Error {
   override readonly name = 'AdapterError';
   readonly code: ErrorCode;
@@ -102,6 +103,13 @@ export function causeOf(error: unknown): string {
   const { code, name } = (error ?? {}) as { code?: unknown; name?: unknown };
   if (typeof code === 'string') return code;
   return typeof name === 'string' ? name : 'error';
+}
+
+const NAMES_OUR_RESOURCES = /^(secret|credentials|store|revocations|signer)_unavailable$/;
+
+/** For callers, who need not learn where secrets, keys and the store are kept. */
+export function publicMessage({ code, message }: AdapterError): string {
+  return NAMES_OUR_RESOURCES.test(code) ? 'The log has the cause.' : message;
 }
 
 export function isBadToken(error: unknown): error is AdapterError {

@@ -4,7 +4,7 @@ import { AdapterError } from '../../shared/errors.ts';
 import { LIMITS } from '../../shared/limits.ts';
 import type { Log } from '../../shared/log.ts';
 import type { Services } from '../../shared/services.ts';
-import { tooLarge } from '../../shared/support/files.ts';
+import { requirePath, tooLarge } from '../../shared/support/files.ts';
 import { readAtMost } from '../../shared/support/streams.ts';
 import { decodeLoosely } from '../../shared/support/text.ts';
 import { ALL_CLOUDS } from './clouds.ts';
@@ -156,5 +156,6 @@ export function usageError(message: string): AdapterError {
 
 /** A bare path is a file, as a shell user would expect. */
 export function asReference(pathOrReference: string): string {
+  requirePath(pathOrReference, 'usage');
   return /^(env|file|\w+-(secret|kms)):/.test(pathOrReference) ? pathOrReference : `file:${pathOrReference}`;
 }

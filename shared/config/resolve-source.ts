@@ -17,6 +17,8 @@ import { type CacheConfig, PRESET_PARAMETERS, type SourceConfig } from './source
 export interface Source extends Omit<SourceConfig, 'issuer' | 'keys' | 'cache' | 'realm'> {
   name: string;
   issuers: readonly string[];
+  /** They share their subjects. Of several that the user lists, that is not known. */
+  issuersAreAliases: boolean;
   /** A URL or a reference. Absent when keys come by discovery from the first issuer, or there are none. */
   keys?: string;
   hasKeys: boolean;
@@ -49,6 +51,7 @@ export function resolveSource(
     ...config,
     name,
     issuers,
+    issuersAreAliases: asArray(written.issuer).length < 2,
     keys: keys === 'none' ? undefined : keys,
     hasKeys: keys !== 'none' && !config.secret,
     tenants: config.tenants === 'any' ? 'any' : config.tenants?.map((tenant) => tenant.toLowerCase()),

@@ -90,7 +90,7 @@ function identityOf(token: VerifiedToken, extraClaims: readonly string[] = []): 
     ...Object.fromEntries(extraClaims.map((name) => [name, flatten(own(token.claims, name))])),
     sub: token.subject ?? '',
     iss: flatten(token.claims.iss),
-    aud: token.audiences.map(flatten).join(' '),
+    aud: token.audiences.join(' '),
     client_id: token.clientId ?? '',
     scope: token.scopes.join(' '),
     exp: String(token.expiresAt),

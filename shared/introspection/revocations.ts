@@ -2,9 +2,8 @@ import * as v from 'valibot';
 import type { Config } from '../config/config.ts';
 import { AdapterError, toAdapterError } from '../errors.ts';
 import { errorFields, type Log } from '../log.ts';
-import { STORE_WAIT_MS } from '../sources/key-source.ts';
 import { type StoredDocument, storedDocument } from '../store/documents.ts';
-import type { Store } from '../store/store.ts';
+import { type Store, STORE_TIMEOUT_MS } from '../store/store.ts';
 import { type Clock, nowSeconds, within } from '../support/clock.ts';
 import { sha256 } from '../support/digest.ts';
 import { isObject } from '../support/json.ts';
@@ -37,6 +36,15 @@ const NO_ENTRIES: Entries = { tokens: {}, subjects: {}, keys: {} };
 const GRACE_SECONDS = 3600;
 const RETRY_MS = 1000;
 const SLOW_READ_MS = 900;
+/** A read that is older than this was frozen midway. */
+const READ_BUDGET_MS = STORE_TIMEOUT_MS + 500;
+
+interface Flight {
+  startedAt: number;
+  done: Promise<void>;
+  /** Somebody has waited for it in vain, so the next need not. */
+  isSlow?: boolean;
+}
 
 /** `issuer` is as configured. */
 export function subjectId(issuer: string, subject: string): string {
@@ -49,8 +57,8 @@ export class Revocations {
   private readonly settings: Config['revocation'];
   private readonly clock: Clock;
   private held: { list: RevocationList; readAt: number; stored: boolean } | undefined;
-  private flight: { startedAt: number; done: Promise<void> } | undefined;
-  private failure: { message: string; at: number } | undefined;
+  private flight: Flight | undefined;
+  private failure: { message: string; retryAt: number } | undefined;
   private lastWrite: Promise<unknown> = Promise.resolve();
   private writes = 0;
 
@@ -68,20 +76,21 @@ export class Revocations {
 
   /** Starts a refresh if one is due, so that it runs beside a key fetch. */
   prefetch(log: Log): void {
-    if (this.flight || this.fresh() || this.clock.now() < (this.failure?.at ?? -Infinity) + RETRY_MS) return;
     const startedAt = this.clock.now();
-    this.flight = { startedAt, done: this.read(startedAt, log).finally(() => (this.flight = undefined)) };
+    const isUnderWay = this.flight && startedAt < this.flight.startedAt + READ_BUDGET_MS;
+    if (isUnderWay || this.fresh() || startedAt < (this.failure?.retryAt ?? 0)) return;
+    const land = (): void => {
+      if (this.flight === flight) this.flight = undefined;
+    };
+    const flight: Flight = { startedAt, done: this.read(startedAt, log).finally(land) };
+    this.flight = flight;
   }
 
   /** A list that is recent enough to decide by. Throws `revocations_unavailable` if there is none. */
   async current(log: Log): Promise<RevocationList> {
     const { maxAgeSeconds } = this.settings;
-    // A read that was frozen midway is out of date when it ends, so there may be a second.
-    for (let reads = 0; reads < 2 && !this.youngerThan(maxAgeSeconds); reads++) {
-      this.prefetch(log);
-      await this.flight?.done;
-    }
-    await this.refresh(SLOW_READ_MS, log);
+    await this.refresh(log);
+    if (!this.youngerThan(maxAgeSeconds)) await this.flight?.done;
     const list = this.youngerThan(maxAgeSeconds);
     if (list) return list;
     throw new AdapterError(
@@ -92,7 +101,7 @@ export class Revocations {
 
   /** The last known revoked keys. Key sets are served whatever becomes of the store. */
   async knownKeys(log: Log): Promise<ReadonlySet<string> | undefined> {
-    await this.refresh(STORE_WAIT_MS, log);
+    await this.refresh(log);
     return this.lastKnownKeys;
   }
 
@@ -149,21 +158,32 @@ export class Revocations {
     return written;
   }
 
-  private async refresh(waitMs: number, log: Log): Promise<void> {
+  /** Each request waits by its own clock: the time since the read began may have been spent frozen. */
+  private async refresh(log: Log): Promise<void> {
     this.prefetch(log);
-    const remaining = this.flight ? this.flight.startedAt + waitMs - this.clock.now() : 0;
-    if (this.flight && remaining > 0) await within(this.clock, remaining, this.flight.done);
+    const { flight } = this;
+    if (!flight || flight.isSlow) return;
+    flight.isSlow = !(await within(
+      this.clock,
+      SLOW_READ_MS,
+      flight.done.then(() => true),
+    ));
   }
 
   private async read(startedAt: number, log: Log): Promise<void> {
     const { writes } = this;
     try {
       const entries = await this.document.read();
-      // A write of ours that ended meanwhile has left a newer list.
-      if (writes === this.writes) this.hold(this.present(entries), startedAt);
+      // A write or a later read that ended meanwhile has left a newer list.
+      if (writes === this.writes && startedAt >= (this.held?.readAt ?? 0))
+        this.hold(this.present(entries), startedAt);
     } catch (caught) {
       const error = toAdapterError(caught);
-      this.failure = { message: error.message, at: this.clock.now() };
+      const now = this.clock.now();
+      this.failure = {
+        message: error.message,
+        retryAt: now > startedAt + READ_BUDGET_MS ? 0 : now + RETRY_MS,
+      };
       log('warn', 'store_failed', errorFields(error));
     }
   }

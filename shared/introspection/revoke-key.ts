@@ -10,8 +10,8 @@ export async function revokeKey(
   services: Services,
   log: Log,
 ): Promise<void> {
-  const thumbprints = await services.keySource(sourceName).search(async ({ keys }) => {
-    const named = keys.filter((key) => key.kid === kid || key.thumbprint === kid);
+  const thumbprints = await services.keySource(sourceName).search(async ({ keys, withdrawn = [] }) => {
+    const named = [...keys, ...withdrawn].filter((key) => key.kid === kid || key.thumbprint === kid);
     return named.length > 0 ? named.map(({ thumbprint }) => thumbprint) : undefined;
   }, log);
   if (!thumbprints) throw new AdapterError('not_found', `"${sourceName}" has no key ${quote(kid)}.`);

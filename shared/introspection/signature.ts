@@ -22,22 +22,26 @@ interface Lookup {
   imported: Map<string, Promise<CryptoKey | Uint8Array>>;
 }
 
+/** The key is unknown, but the cooldown kept us from asking the provider whether it is new. */
+export class ProvisionalRefusal extends AdapterError {}
+
 /** Checks signatures against sources' keys. A token's `jku`, `jwk`, `x5u` and `x5c` are never read. */
 export class SignatureChecker {
   private readonly lookups = new WeakMap<HeldSet, Lookup>();
 
   /** The key that signed, and the set that it was in. An unknown key makes the source refetch. */
   async check(jws: Jws, source: KeySource, log: Log): Promise<{ key: PublicKey; set: HeldSet }> {
+    const { attempts } = source;
     const proof = await source.search(async (set) => {
       const key = await this.findSigner(jws, source.settings, set);
       return key && { key, set };
     }, log);
     if (proof) return proof;
+    const Refusal = source.attempts === attempts ? ProvisionalRefusal : AdapterError;
     const { kid, x5t } = jws.header;
     const owner = `"${source.settings.name}"`;
-    if (!namesKey(jws))
-      throw new AdapterError('token_signature', `No key of ${owner} verifies the signature.`);
-    throw new AdapterError(
+    if (!namesKey(jws)) throw new Refusal('token_signature', `No key of ${owner} verifies the signature.`);
+    throw new Refusal(
       'token_key_unknown',
       `${owner} has no key ${quote(kid ?? x5t ?? jws.header['x5t#S256'], 100)}.`,
     );

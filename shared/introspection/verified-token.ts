@@ -42,8 +42,11 @@ export class VerifiedToken implements Content {
     return [clientId, azp, appid, cid].find((value) => typeof value === 'string');
   }
 
-  get audiences(): readonly unknown[] {
-    return asArray(own(this.claims, this.source.audienceClaim));
+  /** Only its source's own: a provider cannot vouch for any other audience that it writes beside them. */
+  get audiences(): string[] {
+    const { audienceClaim, audiences = [] } = this.source;
+    const named = asArray(own(this.claims, audienceClaim));
+    return audiences.filter((audience) => named.includes(audience));
   }
 
   get expiresAt(): number {
@@ -62,8 +65,10 @@ export class VerifiedToken implements Content {
     if (this.key && list.keys.has(this.key.thumbprint)) return 'key';
     const entry = list.subjects[(this.subjectHash ??= subjectId(this.issuer.name, this.subject ?? ''))];
     const { iat } = this.claims;
-    // A token that does not say when it was issued may be an earlier one.
-    return entry && !(isTime(iat) && Math.floor(iat) > entry.before) ? 'subject' : undefined;
+    // A token may be an earlier one if it has no iat, or its issuer's clock runs ahead.
+    return entry && !(isTime(iat) && Math.floor(iat) > entry.before + this.source.skewSeconds)
+      ? 'subject'
+      : undefined;
   }
 }
 

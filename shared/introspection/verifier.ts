@@ -21,9 +21,14 @@ export interface VerifierContext {
   revocations: Revocations;
 }
 
-/** Chooses the rules that a token's claims must pass. */
-export type Policy = (issuer: Issuer) => readonly Rule[];
-const sourcePolicy: Policy = (issuer) => issuer.claimRules;
+export interface Policy {
+  /** What a token's claims must pass. */
+  rules(issuer: Issuer): readonly Rule[];
+  /** For a token whose audience cannot tell apart the sources that share its issuer. */
+  sources?: readonly string[];
+}
+
+const sourcePolicy: Policy = { rules: (issuer) => issuer.claimRules };
 
 interface Proven {
   token: VerifiedToken;
@@ -52,7 +57,7 @@ export class Verifier {
     const { revocations } = this.context;
     const token = this.recall(text) ?? (await this.authenticate(text, log, policy));
     const list = revocations.fresh() ?? (await this.unlessBad(token, policy, log));
-    enforce(policy(token.issuer), token, this.now());
+    enforce(policy.rules(token.issuer), token, this.now());
     const revoked = token.revokedBy(list);
     if (revoked)
       throw new AdapterError(
@@ -63,7 +68,7 @@ export class Verifier {
   }
 
   /** Proves who issued a token, and no more: it may be expired or revoked. */
-  async authenticate(text: string, log: Log, policy: Policy = () => []): Promise<VerifiedToken> {
+  async authenticate(text: string, log: Log, policy: Policy = { rules: () => [] }): Promise<VerifiedToken> {
     requireTokenSize(text);
     const shape = shapeOf(text);
     const signed = shape === 'encrypted' ? await this.decrypt(text) : text;
@@ -89,17 +94,17 @@ export class Verifier {
 
   /** A token that is bad in any case is called so, even while the revocation list cannot be read. */
   private unlessBad(token: VerifiedToken, policy: Policy, log: Log): ReturnType<Revocations['current']> {
-    enforce(policy(token.issuer), token, this.now());
+    enforce(policy.rules(token.issuer), token, this.now());
     return this.context.revocations.current(log);
   }
 
   private async proveSigned(text: string, policy: Policy, log: Log): Promise<Proven> {
     const { sources, secrets, revocations } = this.context;
     const jws = parseJws(text);
-    const issuer = this.issuers.require(jws.claims);
+    const issuer = this.issuers.require(jws.claims, policy.sources);
     // Claims first: a token that fails them never costs a key fetch.
     enforce(issuer.headerRules, jws, this.now());
-    enforce(policy(issuer), jws, this.now());
+    enforce(policy.rules(issuer), jws, this.now());
     revocations.prefetch(log);
 
     const keys = sources.get(issuer.source.name);

@@ -2,18 +2,22 @@ import { createPrivateKey, createPublicKey, type KeyObject } from 'node:crypto';
 import { AdapterError, quote } from '../errors.ts';
 import { LIMITS } from '../limits.ts';
 import { parseCertificate } from './certificates.ts';
+import { readDer } from './der.ts';
 import { Unusable } from './findings.ts';
 import { exportJwk } from './material.ts';
 import { findPemBlocks, type PemBlock } from './pem.ts';
 
-/** Private forms go first: Node would read them as public keys too, and hide that they are private. */
-const DER_READERS: ((key: Buffer) => KeyObject)[] = [
-  (key) => createPrivateKey({ key, format: 'der', type: 'pkcs8' }),
-  (key) => createPrivateKey({ key, format: 'der', type: 'pkcs1' }),
-  (key) => createPrivateKey({ key, format: 'der', type: 'sec1' }),
-  (key) => createPublicKey({ key, format: 'der', type: 'spki' }),
-  (key) => createPublicKey({ key, format: 'der', type: 'pkcs1' }),
+/** By the tags of the outer sequence's first members. A reader that fails takes long, so none is tried on a guess. */
+const DER_FORMS: [tags: RegExp, read: (key: Buffer) => KeyObject][] = [
+  [/^3003$/, (key) => createPublicKey({ key, format: 'der', type: 'spki' })],
+  [/^0202$/, (key) => createPublicKey({ key, format: 'der', type: 'pkcs1' })],
+  [/^(02){9}/, (key) => createPrivateKey({ key, format: 'der', type: 'pkcs1' })],
+  [/^023004/, (key) => createPrivateKey({ key, format: 'der', type: 'pkcs8' })],
+  [/^0204/, (key) => createPrivateKey({ key, format: 'der', type: 'sec1' })],
 ];
+
+/** RSA, EC, X25519 and Ed25519. To load a DSA or DH private key, OpenSSL computes for as long as its sender likes. */
+const PKCS8_ALGORITHMS = ['2a864886f70d010101', '2a8648ce3d0201', '2b656e', '2b6570'];
 
 /** One entry for each block: a JWK, or the reason why it gives none. */
 export function readPem(text: string): object[] {
@@ -28,20 +32,21 @@ export function readPem(text: string): object[] {
 
 /** Undefined unless `der` is a certificate or a key. */
 export function readDerKey(der: Buffer): object | undefined {
-  if (parseCertificate(der)) return { x5c: [der.toString('base64')] };
-  for (const read of DER_READERS) {
-    try {
-      return exportJwk(read(der));
-    } catch (error) {
-      if (error instanceof Unusable) return error;
-    }
+  try {
+    const { children } = readDer(der);
+    const tags = Buffer.from(children.slice(0, 10).map(({ tag }) => tag)).toString('hex');
+    if (tags === '303003') return parseCertificate(der) && { x5c: [der.toString('base64')] };
+    const algorithm = children[1]?.children[0]?.content.toString('hex') ?? '';
+    if (tags.startsWith('023004') && !PKCS8_ALGORITHMS.includes(algorithm)) return undefined;
+    const read = DER_FORMS.find(([form]) => form.test(tags))?.[1];
+    return read && exportJwk(read(der));
+  } catch (error) {
+    return error instanceof Unusable ? error : undefined;
   }
-  return undefined;
 }
 
 /** An authority that issued another certificate of the list is part of a chain, and signs no tokens. */
 export function certificateEntries(ders: (Buffer | undefined)[]): object[] {
-  requireKeyCount(ders.length);
   const certificates = ders.map(parseCertificate);
   const authorities = new Set(
     certificates.map((each) => (each?.issuer === each?.subject ? '' : each?.issuer)),
@@ -68,7 +73,10 @@ export function requireKeyCount(count: number): void {
 
 function keyBlockEntry({ label, headers, der }: PemBlock): object {
   if ([label, ...headers].some((line) => line.includes('ENCRYPTED'))) {
-    return new Unusable('key_private', 'it is an encrypted private key; give its public key or certificate');
+    return new Unusable(
+      'key_unsupported',
+      'it is an encrypted private key; give its public key or certificate',
+    );
   }
   const name = /^[A-Z\d ]{1,30}$/.test(label) ? `the ${label} block` : 'a PEM block';
   if (!der) return new Unusable('key_malformed', `${name} is cut short or is not base64`);

@@ -1,7 +1,7 @@
 import { AdapterError, quote } from '../errors.ts';
 import type { JsonObject } from '../support/json.ts';
 import { decodeBase64 } from '../support/text.ts';
-import { certificateEntries } from './read-pem.ts';
+import { certificateEntries, requireKeyCount } from './read-pem.ts';
 import { childElements, childrenNamed, localName, parseXmlDocument, type XmlElement } from './xml.ts';
 
 /** Entries from SAML or WS-Federation metadata, or from a .NET `<RSAKeyValue>`. */
@@ -35,6 +35,7 @@ function soleEntity(root: XmlElement): XmlElement {
 /** Only roles' key descriptors count: the certificate in the document's own signature signs no token. */
 function entityKeys(entity: XmlElement): unknown[] {
   const descriptors = childElements(entity).flatMap((role) => childrenNamed(role, 'KeyDescriptor'));
+  requireKeyCount(descriptors.reduce((sum, descriptor) => sum + certificatesBelow(descriptor), 0));
   const entries = descriptors.flatMap((descriptor) => {
     const { use } = descriptor.attributes;
     const keys = childrenNamed(descriptor, 'KeyInfo').flatMap(keyInfoEntries);
@@ -42,6 +43,11 @@ function entityKeys(entity: XmlElement): unknown[] {
   });
   // Each role repeats the same certificates.
   return [...new Map(entries.map((entry) => [JSON.stringify(entry), entry])).values()];
+}
+
+function certificatesBelow(element: XmlElement): number {
+  if (localName(element) === 'X509Certificate') return 1;
+  return childElements(element).reduce((sum, child) => sum + certificatesBelow(child), 0);
 }
 
 function keyInfoEntries(keyInfo: XmlElement): object[] {

@@ -65,7 +65,8 @@ function readJson(value: unknown): KeyDocument {
   if (!members.some(([, value]) => isPem(value)) || 'private_key' in document) {
     throw unrecognised('is JSON, but not a key set, a key, a map of certificates or a discovery document');
   }
-  requireKeyCount(members.length);
+  const counts = members.map(([, value]) => (isPem(value) ? value.split(PEM_START).length - 1 : 1));
+  requireKeyCount(counts.reduce((sum, count) => sum + count));
   const entriesOf = (value: unknown): object[] =>
     isPem(value) ? readPem(value) : [new Unusable('key_malformed', 'its value is not PEM')];
   return {

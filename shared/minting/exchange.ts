@@ -33,12 +33,27 @@ export function exchange(client: Client, wish: Wish, subject: VerifiedToken, act
   };
 }
 
-/** No source's name or tenant holds "|", nor any client's id, so equal subjects of different origins stay apart. */
-function qualifiedSubject({ source, issuer, subject, claims }: VerifiedToken): string {
-  if (subject === undefined) throw new AdapterError('token_claim', 'sub: expected a subject, got nothing.');
-  if (source.name === SELF) return subject;
-  const tenant = issuer.name.includes(TENANT_PLACEHOLDER) ? `:${String(claims.tid)}` : '';
-  return `${source.name}${tenant}|${subject}`;
+function qualifiedSubject(token: VerifiedToken): string {
+  if (token.subject === undefined)
+    throw new AdapterError('token_claim', 'sub: expected a subject, got nothing.');
+  return prefixFor(token) + token.subject;
+}
+
+/** Neither a prefix nor a client's id holds "|", so equal subjects of different origins stay apart. */
+function prefixFor({ source, issuer, claims }: VerifiedToken): string {
+  if (source.name === SELF) return '';
+  if (!source.issuersAreAliases)
+    return `${source.name}:${String(claims.iss).replace(/[%|]/g, encodeURIComponent)}|`;
+  return issuer.name.includes(TENANT_PLACEHOLDER)
+    ? `${source.name}:${String(claims.tid)}|`
+    : `${source.name}|`;
+}
+
+/** Another issuer's actors are its own subjects: none may pass for one of our clients. */
+function qualifiedActors(act: unknown, prefix: string): JsonObject | undefined {
+  if (!isObject(act)) return undefined;
+  const name = [act.sub, act.client_id].find((each) => typeof each === 'string') ?? '';
+  return { sub: prefix + name, act: qualifiedActors(act.act, prefix) };
 }
 
 /** A subject that a client vouches for by its own signature. */
@@ -57,7 +72,7 @@ function scopesFor(client: Client, { scopesFrom }: ExchangeConfig, subject: Veri
   });
   // One of our own tokens can only narrow. Another issuer's scopes mean nothing here until they are mapped.
   const ceiling = subject.source.name === SELF ? subject.scopes : client.scopes;
-  return client.scopes.filter((scope) => (scopesFrom ? earned : ceiling).includes(scope));
+  return client.scopes.filter((scope) => ceiling.includes(scope) && (!scopesFrom || earned.includes(scope)));
 }
 
 function mappedClaims({ copy = [], rename = {} }: ExchangeConfig, claims: JsonObject): JsonObject {
@@ -77,9 +92,7 @@ function actClaim(
   if (mayAct !== undefined && !isNamedBy(mayAct, subject, client, actor)) {
     throw new AdapterError('token_claim', 'may_act: the token names another party as its actor.');
   }
-  const earlier = isObject(act)
-    ? { ...(subject.source.name !== SELF && { iss: subject.claims.iss }), ...act }
-    : undefined;
+  const earlier = qualifiedActors(act, prefixFor(subject));
   if (actor) return { sub: qualifiedSubject(actor), act: earlier };
   return client.exchange?.delegation ? { sub: client.id, act: earlier } : earlier;
 }

@@ -125,10 +125,10 @@ async function sourceAssertion(
   requirePermission(client, 'jwt_bearer');
   // An assertion's audience is us, not the source's APIs. The source's other rules still hold.
   const rules = assertionRules(services.config.publicUrl ?? '', '/token');
-  const policy: Policy = ({ claimRules }) => [
-    ...claimRules.filter(({ code }) => code !== 'token_audience'),
-    ...rules,
-  ];
+  const policy: Policy = {
+    rules: ({ claimRules }) => [...claimRules.filter(({ code }) => code !== 'token_audience'), ...rules],
+    sources: client.exchange?.sources,
+  };
   const token = await (await services.verifier()).verify(assertion, log, policy);
   if (token.source.name === SELF)
     throw new AdapterError('token_issuer', 'One of our own tokens is no assertion.');

@@ -1,4 +1,4 @@
-import type { AdapterError, ErrorCode } from '../errors.ts';
+import { type AdapterError, type ErrorCode, publicMessage } from '../errors.ts';
 import { type HttpResponse, privateJson } from './messages.ts';
 
 const STATUSES: Partial<Record<ErrorCode, number>> = {
@@ -7,6 +7,7 @@ const STATUSES: Partial<Record<ErrorCode, number>> = {
   invalid_scope: 400,
   invalid_target: 400,
   unsupported_grant_type: 400,
+  unsupported_token_type: 400,
   unauthorized_client: 400,
   invalid_client: 401,
   insufficient_scope: 403,
@@ -38,7 +39,7 @@ function statusOf(error: AdapterError): number {
 /** RFC 9457. */
 export function problem(error: AdapterError, headers?: HttpResponse['headers']): HttpResponse {
   const status = statusOf(error);
-  const body = { title: TITLES[status], status, code: error.code, detail: error.message };
+  const body = { title: TITLES[status], status, code: error.code, detail: publicMessage(error) };
   return privateJson(status, body, {
     'content-type': 'application/problem+json',
     ...retryHeader(status),
@@ -57,7 +58,9 @@ export function oauthFailure(
   const body = {
     error: status <= 403 ? error.code : ours,
     // The RFC allows only visible ASCII, without quotation mark and backslash.
-    error_description: error.message.replaceAll('"', "'").replace(/[^ -[\]-~]/g, '?'),
+    error_description: publicMessage(error)
+      .replaceAll('"', "'")
+      .replace(/[^ -[\]-~]/g, '?'),
     code: error.code,
   };
   const challenge = status === 401 && { 'www-authenticate': 'Basic realm="jwks-adapter"' };

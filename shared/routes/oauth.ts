@@ -1,6 +1,7 @@
 import { requirePermission } from '../clients/clients.ts';
 import { Form } from '../clients/form.ts';
 import { AdapterError, isBadToken } from '../errors.ts';
+import { ProvisionalRefusal } from '../introspection/signature.ts';
 import type { VerifiedToken } from '../introspection/verified-token.ts';
 import { errorFields, type Log } from '../log.ts';
 import { nowSeconds } from '../support/clock.ts';
@@ -13,11 +14,13 @@ export const introspect: Handler = async ({ request, services, log }) => {
     await (await services.clients()).require(request, form, '/introspect', log),
     'introspect',
   );
-  const token = await unlessBad((await services.verifier()).verify(form.require('token'), log), log);
+  const verifier = await services.verifier();
+  const token = await unlessBad(verifier.verify(form.require('token'), log), log);
   if (!token) return privateJson(200, { active: false });
   return privateJson(200, {
     ...token.claims,
     active: true,
+    aud: verifier.issuers.withoutForeignAudiences(token.claims.aud, token.source),
     scope: token.scopes.join(' ') || undefined,
     client_id: token.clientId,
     token_type: (token.claims.cnf as { jkt?: unknown } | null | undefined)?.jkt ? 'DPoP' : 'Bearer',
@@ -35,7 +38,8 @@ export const revoke: Handler = async ({ request, services, log }) => {
       'Revocation needs a shared store: with "memory", other instances would not know.',
     );
   }
-  const token = await unlessBad((await services.verifier()).authenticate(form.require('token'), log), log);
+  const proving = (await services.verifier()).authenticate(form.require('token'), log);
+  const token = await unlessBad(proving.catch(refuseIfPerhapsAlive), log);
   if (token) {
     if (token.clientId !== client.id)
       throw new AdapterError('unauthorized_client', 'The token was issued to another client.');
@@ -66,6 +70,19 @@ export const upstreamToken: Handler = async ({ request, name, services, log }) =
   log('info', 'upstream_token_given', { client: client.id, upstream: name });
   return privateJson(200, answer);
 };
+
+/** A 200 says that the token is dead. These two may be good elsewhere, or later. */
+function refuseIfPerhapsAlive(error: unknown): never {
+  if (error instanceof ProvisionalRefusal) {
+    throw new AdapterError(
+      'source_unavailable',
+      "The token's key is unknown, and cannot be looked up until the cooldown ends.",
+    );
+  }
+  if (isBadToken(error) && error.code === 'token_undecryptable')
+    throw new AdapterError('unsupported_token_type', error.message);
+  throw error;
+}
 
 async function unlessBad(verifying: Promise<VerifiedToken>, log: Log): Promise<VerifiedToken | undefined> {
   try {

@@ -23,10 +23,10 @@ export const sourceKeys: Handler = async ({ request, name, services, log }) => {
   const { revocations, publisher } = services;
   const source = services.keySource(name);
   const view = viewOf(request.query);
-  revocations.prefetch(log);
   const fresh = source.fresh();
-  const set = fresh ?? (await source.current(log));
-  const revokedKeys = revocations.fresh()?.keys ?? (await revocations.knownKeys(log));
+  const list = revocations.fresh();
+  const [set, revokedKeys] =
+    fresh && list ? [fresh, list.keys] : await Promise.all([source.current(log), revocations.knownKeys(log)]);
   const publication = publisher(source.settings, set, { ...view, revokedKeys }, log);
 
   const { omitted } = publication;

@@ -24,9 +24,11 @@ export interface FetchedSet extends KeySet {
 export interface HeldSet extends FetchedSet {
   /** When the request that the provider answered was begun. */
   fetchedAt: number;
+  /** Keys that have lately left the set. Other instances may still hold them, so they can still be revoked. */
+  withdrawn?: { kid: string; thumbprint: string }[];
 }
 
-/** Gets a source's keys from wherever they are. Never gives a set with no usable key. */
+/** Gets a source's keys from wherever they are. It gives no set without a usable key, unless one has leaked. */
 export type KeyLoader = (attempt: {
   previous?: HeldSet;
   afterFailure: boolean;
@@ -36,6 +38,11 @@ export type KeyLoader = (attempt: {
 /** Keys that come over the network, and not from a file or a secret. */
 export function isRemote({ hasKeys, keys }: Source): boolean {
   return hasKeys && !(keys && isSecretReference(keys));
+}
+
+/** Such an answer replaces the last good set even if it leaves no key: anyone could sign with the old one. */
+export function leaksPrivateKey({ findings }: KeySet): boolean {
+  return findings.some(({ code }) => code === 'key_private');
 }
 
 export function realmFor({ realm }: Source, set: FetchedSet): Realm {
@@ -79,19 +86,23 @@ const publicKeySchema = v.pipe(
 
 export const materialSchema = publicKeySchema.entries.material;
 
-export const heldSetSchema: v.GenericSchema<HeldSet> = v.object({
-  fetchedAt: v.pipe(v.number(), v.minValue(0)),
-  keys: v.pipe(v.array(publicKeySchema), v.minLength(1)),
-  findings: v.array(
-    v.object({
-      code: v.picklist(FINDING_CODES),
-      action: v.picklist(['changed', 'dropped', 'noted']),
-      kid: optionalText,
-      reason: v.string(),
-    }),
-  ),
-  maxAgeSeconds: optionalNumber,
-  etag: optionalText,
-  lastModified: optionalText,
-  discovered: v.optional(v.object({ url: v.string(), at: v.number(), cloud: optionalText })),
-});
+export const heldSetSchema: v.GenericSchema<HeldSet> = v.pipe(
+  v.object({
+    fetchedAt: v.pipe(v.number(), v.minValue(0)),
+    keys: v.array(publicKeySchema),
+    withdrawn: v.optional(v.array(v.object({ kid: v.string(), thumbprint: v.string() }))),
+    findings: v.array(
+      v.object({
+        code: v.picklist(FINDING_CODES),
+        action: v.picklist(['changed', 'dropped', 'noted']),
+        kid: optionalText,
+        reason: v.string(),
+      }),
+    ),
+    maxAgeSeconds: optionalNumber,
+    etag: optionalText,
+    lastModified: optionalText,
+    discovered: v.optional(v.object({ url: v.string(), at: v.number(), cloud: optionalText })),
+  }),
+  v.check((set) => set.keys.length > 0 || leaksPrivateKey(set)),
+);

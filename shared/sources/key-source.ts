@@ -1,15 +1,15 @@
 import type { Source } from '../config/resolve-source.ts';
-import { AdapterError, toAdapterError } from '../errors.ts';
+import { AdapterError, publicMessage, toAdapterError } from '../errors.ts';
 import { errorFields, type Log } from '../log.ts';
 import { type Clock, within } from '../support/clock.ts';
-import { logChanges } from './changes.ts';
+import { noteChanges } from './changes.ts';
 import type { HeldSet, KeyLoader } from './key-set.ts';
 import { CLAIM_MS, mergeStates, type SharedCache, type SourceState } from './shared-cache.ts';
 
 /** Under the 1 s that we promise, which is under the 1.5 s that AWS's gateway allows. */
 const STALE_WAIT_MS = 900;
 /** A slower store is not waited for while there is a provider to ask. */
-export const STORE_WAIT_MS = 400;
+const STORE_WAIT_MS = 400;
 const CATCH_UP_MS = 1000;
 const UNSTATED_LIFETIME_SECONDS = 300;
 /** The store's newer set, then the provider's, with one to spare for a flight that was under way. */
@@ -28,12 +28,13 @@ interface Flight {
  */
 export class KeySource {
   readonly settings: Source;
+  /** How often this instance has begun to ask the provider. */
+  attempts = 0;
   private readonly load: KeyLoader;
   private readonly shared: SharedCache | undefined;
   private readonly clock: Clock;
   private known: SourceState = {};
   private flight: Flight | undefined;
-  private attempts = 0;
   private caughtUpAt = -Infinity;
 
   constructor(settings: Source, load: KeyLoader, shared: SharedCache | undefined, clock: Clock) {
@@ -110,10 +111,10 @@ export class KeySource {
   /** Asks the provider now, whatever is cached, and throws unless the answer is also in the store. */
   async prewarm(log: Log): Promise<HeldSet> {
     await this.consultStore(log);
-    const { set, failure } = await this.attempt(log);
+    const outcome = await this.attempt(log);
     await this.shared?.write(this.known);
-    if (set) return set;
-    throw failure && new AdapterError(failure.code, failure.message);
+    if (outcome instanceof AdapterError) throw outcome;
+    return outcome;
   }
 
   /** Brings the state up to date from the store alone, for a report. Anyone may ask, so not too often. */
@@ -156,36 +157,39 @@ export class KeySource {
       const turn = this.withStore(log, (shared) => shared.awaitTurn(isSettled));
       await within(this.clock, CLAIM_MS + STORE_WAIT_MS, turn);
       if (isSettled({})) return;
-      const { endedAt } = await this.attempt(log);
-      this.learn({ refetchedAt: endedAt });
+      const startedAt = this.clock.now();
+      await this.attempt(log);
+      if (!this.wasFrozenSince(startedAt)) this.learn({ refetchedAt: this.clock.now() });
       await within(this.clock, STORE_WAIT_MS, this.save(log));
     };
     const done = run();
     return { consulted: done, done };
   }
 
-  private async attempt(log: Log): Promise<SourceState & { endedAt: number }> {
+  private async attempt(log: Log): Promise<HeldSet | AdapterError> {
     this.attempts++;
     const { set: previous, failure } = this.known;
     // Later than all that we know of, even if another instance's clock runs ahead.
     const startedAt = Math.max(this.clock.now(), (previous?.fetchedAt ?? 0) + 1, (failure?.at ?? 0) + 1);
-    // An attempt that was frozen midway does not start a cooldown when it thaws.
-    const endedAt = (): number => Math.max(startedAt, Math.min(this.clock.now(), startedAt + this.budgetMs));
-    let outcome: SourceState;
     try {
-      const set = {
-        ...(await this.load({ previous, afterFailure: failure !== undefined, log })),
-        fetchedAt: startedAt,
-      };
-      logChanges(this.settings.name, previous, set, log);
-      outcome = { set };
+      const fetched = await this.load({ previous, afterFailure: failure !== undefined, log });
+      const withdrawn = noteChanges(this.settings.name, previous, fetched, log);
+      const set = { ...fetched, withdrawn, fetchedAt: startedAt };
+      this.learn({ set });
+      return set;
     } catch (caught) {
-      const error = errorFields(toAdapterError(caught));
-      log('warn', 'refresh_failed', { source: this.settings.name, ...error });
-      outcome = { failure: { ...error, at: endedAt() } };
+      const error = toAdapterError(caught);
+      log('warn', 'refresh_failed', { source: this.settings.name, ...errorFields(error) });
+      const at = Math.max(startedAt, this.clock.now());
+      if (!this.wasFrozenSince(startedAt))
+        this.learn({ failure: { code: error.code, message: publicMessage(error), at } });
+      return error;
     }
-    this.learn(outcome);
-    return { ...outcome, endedAt: endedAt() };
+  }
+
+  /** What fails on thawing says nothing of the provider, and must start no cooldown. */
+  private wasFrozenSince(startedAt: number): boolean {
+    return this.clock.now() > startedAt + this.budgetMs;
   }
 
   /** One flight at a time. One that has outlived its budget was frozen or abandoned, and is replaced. */

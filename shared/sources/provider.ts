@@ -12,7 +12,7 @@ import type { Secrets } from '../secrets.ts';
 import { nowSeconds } from '../support/clock.ts';
 import { credentialHeaders, trustedCertificates } from './credentials.ts';
 import { discoveryUrls, keysUrlOf } from './discovery.ts';
-import { type FetchedSet, type HeldSet, realmFor } from './key-set.ts';
+import { type FetchedSet, type HeldSet, leaksPrivateKey, realmFor } from './key-set.ts';
 
 export interface ProviderContext {
   io: Io;
@@ -142,6 +142,7 @@ export class Provider {
 
   /** Throws for a set that nobody could use, so that it never replaces a good one. */
   private usable(set: FetchedSet): FetchedSet {
+    if (leaksPrivateKey(set)) return set;
     const minRsaBits = Math.min(PROFILES.standard.minRsaBits, this.source.limits?.minRsaBits ?? Infinity);
     const now = nowSeconds(this.context.io.clock);
     selectKeys(set, {

@@ -8,6 +8,7 @@ export function readSmallFile(
   failure: ErrorCode,
   maxBytes: number = LIMITS.documentBytes,
 ): Buffer {
+  requirePath(path, failure);
   const buffer = Buffer.allocUnsafe(maxBytes + 1);
   let size = 0;
   try {
@@ -24,6 +25,12 @@ export function readSmallFile(
   }
   if (size > maxBytes) throw tooLarge(`The file ${quote(path)}`, maxBytes);
   return Buffer.from(buffer.subarray(0, size));
+}
+
+/** Errors repeat a path, so a key or a token that is given in its place must be stopped first. */
+export function requirePath(path: string, failure: ErrorCode): void {
+  if (!/-----BEGIN|[\r\n]|^\s*[{<]|eyJ[\w-]{10,}\.|^M[\w+/]{60,}=*$/.test(path)) return;
+  throw new AdapterError(failure, "Expected a file's path, but got what looks like its content.");
 }
 
 export function tooLarge(what: string, maxBytes: number): AdapterError {

@@ -59,6 +59,20 @@ test.each([
   expect(await cli(args)).toMatchObject({ status: 2, stdout: '', stderr: expect.stringContaining(words) });
 });
 
+test('a key or a token that is given in place of a path is not repeated', async () => {
+  const { d } = key.privateJwk;
+  const jwt = await token();
+  for (const args of [
+    ['snapshot', 'export', `--key=${key.privatePem}`],
+    ['adapt', JSON.stringify({ d })],
+    ['adapt', jwt],
+  ]) {
+    const { stderr } = await configured()(...args);
+    expect(stderr).toMatch('looks like its content');
+    expect(stderr).not.toMatch(new RegExp(`BEGIN|eyJ|${d.slice(0, 9)}`));
+  }
+});
+
 test('every command has help', async () => {
   const names = (await cli(['--help'])).stdout.match(/(?<=^ {2})[a-z]+/gm);
   expect(names).toEqual(

@@ -71,6 +71,44 @@ describe('POST /revoke', () => {
     expect(await adapter.verdict(future)).toBe('token_revoked');
   });
 
+  test('is not acknowledged while the cooldown hides a new key, nor for a token that it cannot decrypt', async () => {
+    const { adapter, clock, publish, mine, token } = await issued();
+    await adapter.verdict(mine);
+    expect((await revoke(adapter, await token({}, { kid: 'junk' }))).status).toBe(200);
+    publish(testKey('two'));
+    const rotated = await token({ client_id: 'app' }, {}, testKey('two'));
+    expect((await revoke(adapter, rotated)).status).toBe(503);
+    clock.jump(31 * SECOND);
+    expect([(await revoke(adapter, rotated)).status, await adapter.verdict(rotated)]).toEqual([
+      200,
+      'token_revoked',
+    ]);
+    expect((await revoke(adapter, 'eyJhIjoxfQ.a.b.c.d')).json().error).toBe('unsupported_token_type');
+  });
+
+  test.each([
+    [2, 'stays pending'],
+    [200, 'stays pending'],
+    [200, 'fails'],
+    [900, 'fails'],
+  ])('reaches an instance that was frozen for %i s in a read which then %s', async (seconds, fate) => {
+    const { adapter, other, clock, mine, store, token } = await issued();
+    await other.verdict(mine);
+    await revoke(adapter, mine);
+    clock.jump(40 * SECOND);
+    let read;
+    store.before = () => new Promise((resolve, reject) => (read = { resolve, reject }));
+    expect(await other.verdict(token({}, { kid: 'one' }, testKey('two')))).toBe('token_signature');
+    store.before = undefined;
+    clock.jump(seconds * SECOND);
+    if (fate === 'fails') read.reject(new Error('timed out on thawing'));
+    await clock.advance(0);
+    const verdict = other.verdict(mine);
+    await clock.advance(0);
+    if (seconds === 2) read.resolve();
+    expect(await verdict).toBe('token_revoked');
+  });
+
   test('is acknowledged only once it is stored', async () => {
     const { adapter, mine, store } = await issued();
     await adapter.verdict(mine);
@@ -127,9 +165,11 @@ describe('POST /revoke', () => {
 });
 
 test('a revoked subject loses its earlier tokens, and those that do not say when they were issued', async () => {
-  const { adapter, clock, mine, token } = await issued();
+  const { adapter, clock, mine, token, now } = await issued();
   await (await adapter.app.services()).revocations.revokeSubject([ISSUER], 'user-1', 86_400);
-  clock.jump(SECOND);
+  const ofFastClock = await token({ iat: now() + 10 });
+  clock.jump(31 * SECOND);
+  expect(await adapter.verdict(ofFastClock)).toBe('token_revoked');
   const tokens = [mine, token({ iat: undefined }), token(), token({ sub: 'user-2', iat: 1 })];
   expect(await Promise.all(tokens.map(adapter.verdict))).toEqual([
     'token_revoked',
@@ -150,6 +190,17 @@ test('a revoked key verifies nothing and is not published, under any kid', async
     'token_revoked',
   ]);
   expect(kidsOf(await other.keys())).toEqual(['two']);
+});
+
+test('a key that the provider has withdrawn can still be revoked for instances that hold it', async () => {
+  const { adapter, instance, clock, publish, mine } = await issued();
+  await adapter.verdict(mine);
+  publish(testKey('two'));
+  for (const _ of ['withdrawn', 'unchanged']) await instance().tick();
+  const operator = instance();
+  await revokeKey('idp', 'one', await operator.app.services(), operator.log);
+  clock.jump(30 * SECOND);
+  expect(await adapter.verdict(mine)).toBe('token_revoked');
 });
 
 describe('a list that cannot be read', () => {

@@ -95,6 +95,14 @@ describe('sources', () => {
     expect(await adapter.verdict(world.token({}, {}, two))).toBe('token_key_unknown');
   });
 
+  test("a token cannot gain another source's audience by naming it beside its own", async () => {
+    const corp = { issuer: 'https://corp.example', audiences: ['admin'] };
+    const world = createWorld({ sources: { idp: SOURCE, corp }, authorizer: { audiences: ['admin'] } });
+    const [adapter, token] = [world.instance(), await world.token({ aud: ['orders', 'admin', 'userinfo'] })];
+    expect(await adapter.verdict(token)).toBe('token_audience');
+    expect((await adapter.introspect(token)).json().aud).toEqual(['orders', 'userinfo']);
+  });
+
   test('that share an issuer are told apart by audience', async () => {
     const world = createWorld({
       sources: { idp: SOURCE, strict: { ...SOURCE, audiences: ['payroll'], requiredClaims: ['mfa'] } },

@@ -129,10 +129,39 @@ test.each([
   ['over 1 MiB', ' '.repeat(2 ** 20 + 1), 'document_too_large', '1048576'],
   ['501 keys', JSON.stringify({ keys: Array(501).fill(key.jwk) }), 'too_many_keys', '500'],
   ['501 PEM blocks', key.pem.repeat(501), 'too_many_keys', '500'],
+  [
+    '600 blocks in a map',
+    JSON.stringify({ a: key.pem.repeat(300), b: key.pem.repeat(300) }),
+    'too_many_keys',
+    '600',
+  ],
+  [
+    '600 certificates in metadata',
+    entity(`<Role>${descriptor('', certificate).repeat(600)}</Role>`),
+    'too_many_keys',
+    '600',
+  ],
   ['deep JSON', `{"keys":${'['.repeat(200_000)}${']'.repeat(200_000)}}`, 'document_too_deep', '32'],
   ['deep XML', '<a>'.repeat(100_000) + '</a>'.repeat(100_000), 'document_too_deep', '32'],
 ])('%s is refused with its cause', async (_, document, code, words) => {
   expect(await refusal(document)).toMatchObject({ code, message: expect.stringContaining(words) });
+});
+
+test('a DSA private key is not even loaded, since that can be made to take minutes', async () => {
+  const { privateKey } = generateKeyPairSync('dsa', { modulusLength: 1024 });
+  expect((await refusal(privateKey.export({ type: 'pkcs8', format: 'pem' }))).message).toMatch(
+    'holds no key that can be read',
+  );
+});
+
+test.each([
+  ['pkcs8', key],
+  ['pkcs1', key],
+  ['sec1', testKey('ec', 'ES256')],
+  ['pkcs8', testKey('ed', 'EdDSA')],
+])('a private key in %s is known as one, in PEM and in DER', async (type, { privateKey }) => {
+  for (const format of ['pem', 'der'])
+    expect((await refusal(privateKey.export({ type, format }))).message).toMatch('key_private');
 });
 
 test('an error never quotes the document', async () => {

@@ -146,9 +146,7 @@ test('the encryption key can be changed, and a short one is refused', async () =
   const kid = kidOf(await adapter.mint());
   await under(['env:NEW', 'env:SECRET']).tick();
   expect([kidOf(await under('env:NEW').mint()), await statusOf(under('env:SECRET'))]).toEqual([kid, 503]);
-  expect((await under('env:SHORT').ask({ grant_type: 'client_credentials' })).text).toMatch(
-    'fewer than 32 characters',
-  );
+  await expect(under('env:SHORT').tick()).rejects.toThrow('fewer than 32 characters');
 });
 
 describe('a revoked key', () => {

@@ -51,6 +51,12 @@ describe('several keys', () => {
     expect(kids).toEqual(['one', 'two']);
   });
 
+  test('sign nothing while it is not known which are revoked', async () => {
+    const { adapter, store } = withKeys([{ key: 'env:NEW' }, { key: 'env:OLD' }], env);
+    store.down = true;
+    expect(await refusalOf(adapter)).toMatchObject({ code: 'revocations_unavailable' });
+  });
+
   test('pass over one that is revoked', async () => {
     const { adapter } = withKeys([{ key: 'env:NEW' }, { key: 'env:OLD' }], env);
     await revokeKey('self', 'two', await adapter.app.services(), adapter.log);
@@ -71,12 +77,13 @@ test.each([
     { certificate: 'env:CERT' },
     'no certificate of this key',
   ],
-])('%s mints nothing, and the error says why', async (_, env, settings, words) => {
+])('%s mints nothing, and the log says why', async (_, env, settings, words) => {
   const { adapter } = withKeys([{ key: 'env:KEY', ...settings }], env);
   expect(await refusalOf(adapter)).toMatchObject({
     code: 'signer_unavailable',
-    error_description: expect.stringMatching(words),
+    error_description: 'The log has the cause.',
   });
+  expect(adapter.logged('request_failed')[0].message).toMatch(words);
   expect(JSON.stringify(adapter.logs)).not.toContain(env.KEY.split('\n')[3]);
 });
 

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import fc from 'fast-check';
 import { compactDecrypt } from 'jose';
 import { describe, expect, test } from 'vitest';
-import { basic, ISSUER, partsOf, PUBLIC_URL, SECRET, SOURCE } from '../support/adapter.js';
+import { basic, partsOf, PUBLIC_URL, SECRET, SOURCE } from '../support/adapter.js';
 import { issuerWorld } from '../support/issuer.js';
 import { certify, testKey } from '../support/keys.js';
 
@@ -245,19 +245,31 @@ describe('token exchange', () => {
     );
     expect(claimsOf(answer)).toMatchObject({
       exp: NOW + 50,
-      act: { sub: 'idp|agent', act: { iss: ISSUER, sub: 'first' } },
+      act: { sub: 'idp|agent', act: { sub: 'idp|first' } },
     });
     const delegating = exchanging({ delegation: true });
     expect(claimsOf(await delegating.swap(token())).act).toEqual({ sub: 'app' });
   });
 
   test('of one of our own tokens can only narrow it, and not once it is revoked', async () => {
-    const { adapter, swap } = exchanging({ sources: ['self'] });
+    const { adapter, swap } = exchanging({
+      sources: ['self'],
+      scopesFrom: { client_id: { app: ['read', 'write'] } },
+    });
     const ours = await adapter.mint({ scope: 'read' });
     expect(claimsOf(await swap(ours))).toMatchObject({ sub: 'app', scope: 'read' });
     expect(failureOf(await swap(ours, { scope: 'write' }))).toEqual([400, 'invalid_scope']);
     await adapter.post('/revoke', { token: ours }, basic('app', SECRET));
     expect((await swap(ours)).json().error_description).toMatch('token_revoked');
+  });
+
+  test('keeps apart equal subjects of the issuers that one source lists', async () => {
+    const { swap, token } = exchanging({}, { sources: { idp: { ...SOURCE, issuer: ['a', 'a|b'] } } });
+    const subjectOf = async (claims) => claimsOf(await swap(token(claims))).sub;
+    expect([await subjectOf({ iss: 'a', sub: 'b|u' }), await subjectOf({ iss: 'a|b', sub: 'u' })]).toEqual([
+      'idp:a|b|u',
+      'idp:a%7Cb|u',
+    ]);
   });
 
   test("during the provider's outage says so, and does not call the token bad", async () => {
@@ -328,6 +340,13 @@ describe('the JWT bearer grant', () => {
     expect(claimsOf(await adapter.ask(addressed))).toMatchObject({ sub: 'idp|user-1', exp: NOW + 900 });
     expect(await adapter.verdict(addressed.assertion)).toBe('token_audience');
     expect(failureOf(await adapter.ask(await grant(token())))).toEqual([400, 'invalid_grant']);
+  });
+
+  test("takes the assertion of the client's own source, where two share an issuer", async () => {
+    const { adapter, token } = issuerWorld({
+      sources: { first: { ...SOURCE, audiences: ['other'] }, idp: SOURCE },
+    });
+    expect(claimsOf(await adapter.ask(await grant(token({ aud: PUBLIC_URL })))).sub).toBe('idp|user-1');
   });
 
   test('takes either kind once, however many instances race', async () => {

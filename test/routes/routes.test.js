@@ -121,6 +121,12 @@ test.each([
   ]);
 });
 
+test('where a secret is kept goes to the log, not to a caller', async () => {
+  const { adapter } = withSource({ auth: { bearer: 'file:/vault/hidden' } });
+  expect((await adapter.keys()).text + (await adapter.get('/health')).text).not.toContain('/vault');
+  expect(adapter.logged('refresh_failed')[0].message).toContain('/vault/hidden');
+});
+
 describe('/introspect', () => {
   test("gives the claims, which cannot override the answer's own members, and passes cnf on", async () => {
     const { adapter, token, claims } = withSource();

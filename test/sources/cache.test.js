@@ -140,7 +140,7 @@ describe('a fetch that was frozen midway', () => {
     serve(KEYS_URL, hang);
     const abandoned = adapter.keys();
     await until(() => calls.length === 1);
-    clock.jump(600 * SECOND);
+    clock.jump(20 * SECOND);
     await clock.advance(0);
     expect((await abandoned).status).toBe(503);
     publish(two);

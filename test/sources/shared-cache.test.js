@@ -150,7 +150,7 @@ describe('keys are served while the provider is up, though the store', () => {
     world.store.before = hang;
     const pending = world.instance().keys();
     await until(() => world.store.calls.length === 2);
-    await world.clock.advance(400);
+    await world.clock.advance(999);
     expect(kidsOf(await pending)).toEqual(['one']);
   });
 
@@ -184,6 +184,19 @@ test('a slow store still saves a cold instance when the provider is down', async
   await until(() => world.store.calls.length === 2);
   await world.clock.advance(1500);
   expect(kidsOf(await pending)).toEqual(['one']);
+});
+
+test('a key whose private half the provider publishes is no last good set, here or in the store', async () => {
+  const world = await prewarmed();
+  world.publish(world.key.privateJwk);
+  world.clock.jump(400 * SECOND);
+  for (const adapter of [world.instance(), world.instance()]) {
+    expect([(await adapter.keys()).status, await adapter.verdict(world.token())]).toEqual([
+      502,
+      expect.not.stringMatching('allow'),
+    ]);
+    world.serve(KEYS_URL, { status: 500 });
+  }
 });
 
 describe('the timer', () => {
