@@ -12,7 +12,9 @@ import { readOptions } from './support/options.js';
 import { describeMachine, machineLine } from './support/report.js';
 import { resultTables } from './support/results.js';
 
+// Size comes first, as it also finds a build that is out of date.
 const ROWS = {
+  size,
   'cold-store': coldWithStore,
   cold: coldWithoutStore,
   load,
@@ -22,7 +24,6 @@ const ROWS = {
   mint,
   memory,
   scale,
-  size,
 };
 
 const { chosen, node, quick, json } = readOptions(ROWS, ['quick']);

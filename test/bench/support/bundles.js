@@ -12,7 +12,10 @@ const OPTIONS = {
   format: 'cjs',
   supported: { 'dynamic-import': false },
   mainFields: ['module', 'main'],
-  alias: { debug: './build/no-debug.cjs' },
+  alias: {
+    debug: './build/no-debug.cjs',
+    '@azure/functions': '@azure/functions/dist/azure-functions.min.js',
+  },
   external: ['@azure/functions-core'],
   legalComments: 'none',
 };
