@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { build } from 'esbuild';
 import { licenceNotices } from './build/licences.mjs';
+import { BUNDLE_OPTIONS } from './build/options.mjs';
 import { writeOutput } from './build/output.mjs';
 import { configJsonSchema } from './build/schema.mjs';
 import { libraryTypes } from './build/types.mjs';
@@ -15,8 +16,6 @@ const TARGETS = {
   azure: {
     entry: 'functions/azure/index.ts',
     outfile: 'dist/azure/index.cjs',
-    // The Functions host supplies this module.
-    options: { external: ['@azure/functions-core'] },
     beside: () => ({
       'host.json': readFileSync('functions/azure/host.json'),
       'package.json': JSON.stringify({ name: `${name}-azure`, version, private: true, main: 'index.cjs' }),
@@ -49,20 +48,7 @@ async function buildTarget({ entry, outfile, options, beside, mode }) {
   const { outputFiles, metafile } = await build({
     entryPoints: [entry],
     outfile,
-    bundle: true,
-    minify: true,
-    platform: 'node',
-    target: 'node20.19',
-    // As an ES module, importing node:http would load Node's fetch, at some 40 ms of a cold start.
-    format: 'cjs',
-    supported: { 'dynamic-import': false },
-    mainFields: ['module', 'main'],
-    alias: {
-      debug: './build/no-debug.cjs',
-      // The vendor's own minified build comes out smaller than ours of it.
-      '@azure/functions': '@azure/functions/dist/azure-functions.min.js',
-    },
-    legalComments: 'none',
+    ...BUNDLE_OPTIONS,
     metafile: true,
     write: false,
     ...options,

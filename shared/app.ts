@@ -3,7 +3,7 @@ import { type ConfigOrigin, loadConfig } from './config/load.ts';
 import { AdapterError, toAdapterError } from './errors.ts';
 import { createHttp, type Transport } from './http/client.ts';
 import { createNodeTransport } from './http/transport.ts';
-import type { Decision, Question } from './introspection/authorizer.ts';
+import type { Authorizer, Decision, Question } from './introspection/authorizer.ts';
 import type { Io } from './io.ts';
 import { createLogs, errorFields, type Log, type LogWriter } from './log.ts';
 import type { PrewarmReport } from './prewarm.ts';
@@ -59,7 +59,7 @@ export function createApp(platform: Platform): App {
       signs: signsHere(env.JWKS_ADAPTER_MINTING),
     });
   });
-  const authorizer = once(async () => (await services()).authorizer());
+  let authorizer: Authorizer | undefined;
 
   return {
     io,
@@ -69,9 +69,8 @@ export function createApp(platform: Platform): App {
 
     async authorize(question, log) {
       try {
-        return await (
-          await authorizer()
-        )(question, log);
+        authorizer ??= await (await services()).authorizer();
+        return await authorizer(question, log);
       } catch (error) {
         throw logged(error, 'cannot_decide', log);
       }

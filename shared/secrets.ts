@@ -5,7 +5,7 @@ import { readSmallFile } from './support/files.ts';
 import { untilExpiry } from './support/memo.ts';
 import { decodeText } from './support/text.ts';
 
-export const SECRET_CACHE_MS = 300_000;
+const SECRET_CACHE_MS = 300_000;
 
 export interface Secrets {
   /** The bytes behind a reference, read now. */

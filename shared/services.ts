@@ -91,8 +91,9 @@ export class Services implements Foundations {
   /** Undefined when the keys are the user's own. */
   readonly managedKeys = once(async (): Promise<ManagedKeys | undefined> => {
     if (this.minting().keys) return undefined;
+    const { store, secrets, signs, io } = this;
     const { ManagedKeys } = await import('./minting/managed-keys.ts');
-    return new ManagedKeys(this.minting(), { ...this.keyContext(), store: this.store, signs: this.signs });
+    return new ManagedKeys(this.minting(), { store, secrets, signs, clock: io.clock });
   });
 
   readonly signingKeys = once(async (): Promise<SigningKeys> => {
@@ -106,12 +107,15 @@ export class Services implements Foundations {
   readonly minter = once(async (): Promise<Minter> => {
     if (!this.signs) throw new AdapterError('config_invalid', 'JWKS_ADAPTER_MINTING is off.');
     const { createMinter } = await import('./minting/minter.ts');
-    const context = {
-      issuer: this.config.publicUrl ?? '',
-      keys: await this.signingKeys(),
-      revocations: this.revocations,
-    };
-    return createMinter(this.minting(), { ...this.keyContext(), ...context });
+    const { config, revocations, secrets, io } = this;
+    const keys = await this.signingKeys();
+    return createMinter(this.minting(), {
+      issuer: config.publicUrl ?? '',
+      keys,
+      revocations,
+      secrets,
+      clock: io.clock,
+    });
   });
 
   readonly upstreamToken = async (name: string): Promise<UpstreamToken> => {
@@ -154,10 +158,6 @@ export class Services implements Foundations {
 
   private providerLoader(source: Source): KeyLoader {
     return async ({ previous, afterFailure }) => (await this.provider(source)).load(previous, afterFailure);
-  }
-
-  private keyContext(): { secrets: Secrets; clock: Io['clock'] } {
-    return { secrets: this.secrets, clock: this.io.clock };
   }
 
   private minting(): MintingConfig {

@@ -5,7 +5,7 @@ import type { SingleUse } from '../store/single-use.ts';
 import { asArray, type JsonObject } from '../support/json.ts';
 
 /** What Microsoft's libraries use. Most others use less. */
-export const MAX_ASSERTION_SECONDS = 600;
+const MAX_ASSERTION_SECONDS = 600;
 const SKEW_SECONDS = 30;
 
 /** RFC 7523 section 3. `path` is the route that the assertion was sent to. */

@@ -1,4 +1,4 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
+import { hash, timingSafeEqual } from 'node:crypto';
 import { splitReference } from '../cloud.ts';
 import type { Secrets } from '../secrets.ts';
 
@@ -43,7 +43,7 @@ export async function matchesSecret(
 }
 
 function digestOf(secret: string): Buffer {
-  return createHash('sha256').update(secret).digest();
+  return hash('sha256', secret, 'buffer');
 }
 
 function formDecode(text: string): string {

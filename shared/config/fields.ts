@@ -5,7 +5,7 @@ import { ALGORITHMS } from '../keys/algorithms.ts';
 
 // Each message completes the sentence "expected ...".
 
-export const SECRET_SCHEMES = ['env', 'file', ...Object.keys(CLOUD_SCHEMES.secret)];
+const SECRET_SCHEMES = ['env', 'file', ...Object.keys(CLOUD_SCHEMES.secret)];
 const YEAR_SECONDS = 366 * 86_400;
 
 export const text = v.pipe(v.string('text'), v.minLength(1, 'text that is not empty'));

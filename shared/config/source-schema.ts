@@ -6,7 +6,7 @@ import { PROVIDER_NAMES } from '../sources/presets.ts';
 import * as field from './fields.ts';
 
 const GUID_PATTERN = '[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}';
-export const guid = field.pattern(new RegExp(`^${GUID_PATTERN}$`), 'a GUID');
+const guid = field.pattern(new RegExp(`^${GUID_PATTERN}$`), 'a GUID');
 export const entraCloud = v.picklist(Object.keys(ENTRA_CLOUDS) as EntraCloud[]);
 const pathSegment = field.pattern(/^\w[\w.@-]*$/, 'a name of letters, digits and "._-@"');
 

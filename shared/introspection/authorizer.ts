@@ -83,11 +83,8 @@ function deny(error: AdapterError, scopes: string[]): Denial {
   return { outcome: 'unauthenticated', error, challenge };
 }
 
-function identityOf(token: VerifiedToken, extraClaims: readonly string[] = []): Identity {
-  const flatten = (value: unknown): string =>
-    typeof value === 'string' ? value : (JSON.stringify(value) ?? '');
-  return Object.freeze({
-    ...Object.fromEntries(extraClaims.map((name) => [name, flatten(own(token.claims, name))])),
+function identityOf(token: VerifiedToken, extraClaims: readonly string[] | undefined): Identity {
+  const identity = {
     sub: token.subject ?? '',
     iss: flatten(token.claims.iss),
     aud: token.audiences.join(' '),
@@ -95,5 +92,11 @@ function identityOf(token: VerifiedToken, extraClaims: readonly string[] = []): 
     scope: token.scopes.join(' '),
     exp: String(token.expiresAt),
     source: token.source.name,
-  });
+  };
+  const extras = extraClaims?.map((name): [string, string] => [name, flatten(own(token.claims, name))]);
+  return extras ? { ...Object.fromEntries(extras), ...identity } : identity;
+}
+
+function flatten(value: unknown): string {
+  return typeof value === 'string' ? value : (JSON.stringify(value) ?? '');
 }

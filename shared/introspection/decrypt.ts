@@ -4,7 +4,7 @@ import type { Config } from '../config/config.ts';
 import { AdapterError, toAdapterError } from '../errors.ts';
 import { loadPrivateKey } from '../minting/configured-key.ts';
 import type { Secrets } from '../secrets.ts';
-import { decodeSegment, malformed } from './jws.ts';
+import { requireCanonical, malformed } from './jws.ts';
 
 const OPTIONS = {
   keyManagementAlgorithms: ['RSA-OAEP-256', 'ECDH-ES', 'ECDH-ES+A128KW', 'ECDH-ES+A192KW', 'ECDH-ES+A256KW'],
@@ -30,7 +30,7 @@ export function createDecrypter(
 
   return async (token) => {
     if (token.includes('=')) throw malformed('has a part that is not base64url');
-    token.split('.').forEach(decodeSegment);
+    token.split('.').forEach(requireCanonical);
     for (const key of await keys()) {
       const result = await compactDecrypt(token, key, OPTIONS).catch(() => undefined);
       if (result) return Buffer.from(result.plaintext).toString();

@@ -19,6 +19,7 @@ export class Issuers {
   /** The sources that verify nothing. */
   readonly keysOnly: Source[];
   private readonly audiences: ReadonlySet<unknown>;
+  private readonly hasTemplates: boolean;
   private readonly byName = new Map<string, Issuer[]>();
 
   constructor(sources: readonly Source[]) {
@@ -29,6 +30,7 @@ export class Issuers {
         return source.issuers.map((name) => ({ name, source, ...rules }));
       });
     this.audiences = new Set(sources.flatMap(({ audiences = [] }) => audiences));
+    this.hasTemplates = this.all.some(({ name }) => name.includes(TENANT_PLACEHOLDER));
     this.keysOnly = sources.filter(({ audiences }) => !audiences);
     for (const issuer of this.all)
       this.byName.set(issuer.name, [...(this.byName.get(issuer.name) ?? []), issuer]);
@@ -42,7 +44,7 @@ export class Issuers {
     const { iss, tid } = claims;
     if (typeof iss !== 'string' || iss.includes(TENANT_PLACEHOLDER)) return [];
     const exact = this.byName.get(iss) ?? [];
-    const hasTenant = typeof tid === 'string' && GUID.test(tid) && iss.includes(tid);
+    const hasTenant = this.hasTemplates && typeof tid === 'string' && GUID.test(tid) && iss.includes(tid);
     const templated = (hasTenant && this.byName.get(iss.replace(tid, TENANT_PLACEHOLDER))) || [];
     const all = [...exact, ...templated];
     if (all.length < 2) return all;

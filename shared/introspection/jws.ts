@@ -8,8 +8,8 @@ export interface Jws {
   text: string;
   header: JsonObject;
   claims: JsonObject;
-  /** The claims as they were signed. */
-  payload: Buffer;
+  /** The claims as they were signed, in base64url. */
+  payload: string;
   padded: boolean;
 }
 
@@ -32,7 +32,9 @@ export function shapeOf(token: string): 'signed' | 'encrypted' | 'opaque' {
 export function parseJws(text: string): Jws {
   const segments = text.split('.', 4);
   if (segments.length !== 3) throw malformed('is not a JWT of three parts');
-  const [header, payload] = segments.map(decodeSegment) as [Buffer, Buffer];
+  const [header, payload, signature] = segments as [string, string, string];
+  // The other two parts are signed as they are spelt.
+  requireCanonical(signature);
   return {
     text,
     header: parseObject(header, 'header'),
@@ -43,15 +45,14 @@ export function parseJws(text: string): Jws {
 }
 
 /** Decoders forgive stray characters and spare bits, which would give one token many spellings. */
-export function decodeSegment(segment: string): Buffer {
-  const bytes = Buffer.from(segment, 'base64url');
-  const canonical = bytes.toString('base64url');
-  if (segment === canonical || segment === canonical.padEnd(Math.ceil(canonical.length / 4) * 4, '='))
-    return bytes;
+export function requireCanonical(segment: string): void {
+  const canonical = Buffer.from(segment, 'base64url').toString('base64url');
+  if (segment === canonical || segment === canonical.padEnd(Math.ceil(canonical.length / 4) * 4, '=')) return;
   throw malformed('has a part that is not base64url');
 }
 
-function parseObject(bytes: Buffer, part: string): JsonObject {
+function parseObject(segment: string, part: string): JsonObject {
+  const bytes = Buffer.from(segment, 'base64url');
   const value = isUtf8(bytes) && tryParseObject(bytes);
   if (value) return value;
   throw malformed(`has no JSON object in UTF-8 as its ${part}`);

@@ -1,20 +1,19 @@
 /** Bounds on one generation. The cache holds two. */
 const MAX_ENTRIES = 2000;
 const MAX_TOKEN_CHARACTERS = 1_000_000;
-const KEY_LENGTH = 24;
+const KEY_LENGTH = 12;
 
 /**
  * The tokens used most recently. When the young generation is full it replaces the old one,
  * which evicts in bulk and needs no bookkeeping on a hit.
  */
 export class TokenCache<Value> {
-  private young = new Map<string, { token: string; value: Value }>();
-  private old = new Map<string, { token: string; value: Value }>();
+  private young = new Map<number, { token: string; value: Value }>();
+  private old = new Map<number, { token: string; value: Value }>();
   private characters = 0;
 
   get(token: string): Value | undefined {
-    // Hashing the end of the signature is much quicker than hashing the token. The whole is still compared.
-    const key = token.slice(-KEY_LENGTH);
+    const key = keyOf(token);
     const recent = this.young.get(key);
     if (recent) return recent.token === token ? recent.value : undefined;
     const older = this.old.get(key);
@@ -30,6 +29,14 @@ export class TokenCache<Value> {
       this.characters = 0;
     }
     this.characters += token.length;
-    this.young.set(token.slice(-KEY_LENGTH), { token, value });
+    this.young.set(keyOf(token), { token, value });
   }
+}
+
+/** The end of the signature makes a much quicker key than the token does. The whole is still compared. */
+function keyOf(token: string): number {
+  let key = 0;
+  for (let index = Math.max(0, token.length - KEY_LENGTH); index < token.length; index++)
+    key = (Math.imul(key, 131) + token.charCodeAt(index)) & 0x3fffffff;
+  return key;
 }

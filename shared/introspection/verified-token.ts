@@ -13,18 +13,24 @@ export class VerifiedToken implements Content {
   readonly header: JsonObject | undefined;
   readonly claims: JsonObject;
   readonly key: PublicKey | undefined;
-  /** From what was signed, so that no other spelling, signature or encryption of the token differs in it. */
-  readonly id: string;
   readonly scopes: readonly string[];
+  /** The claims in base64url, or an opaque token. */
+  private readonly signed: string;
+  private digest: string | undefined;
   private subjectHash: string | undefined;
 
-  constructor(issuer: Issuer, { header, claims }: Content, signed: Buffer | string, key?: PublicKey) {
+  constructor(issuer: Issuer, { header, claims }: Content, signed: string, key?: PublicKey) {
     this.issuer = issuer;
     this.header = header;
     this.claims = claims;
     this.key = key;
-    this.id = sha256(signed);
+    this.signed = signed;
     this.scopes = scopesOf(claims, issuer.source);
+  }
+
+  /** From what was signed, so that no other spelling, signature or encryption of the token differs in it. */
+  get id(): string {
+    return (this.digest ??= sha256(this.header ? Buffer.from(this.signed, 'base64url') : this.signed));
   }
 
   get source(): Source {
@@ -74,11 +80,12 @@ export class VerifiedToken implements Content {
 
 /** A role such as "Read admin" is no scope: joined with spaces, it would pass for two. */
 function scopesOf(claims: JsonObject, { scopeClaims }: Source): string[] {
-  const named = scopeClaims.flatMap((name) => {
+  const scopes = new Set<string>();
+  for (const name of scopeClaims) {
     const value = own(claims, name);
-    return typeof value === 'string' && name !== 'roles' ? value.split(' ') : asArray(value);
-  });
-  return [...new Set(named)].filter(
-    (scope): scope is string => typeof scope === 'string' && SCOPE_TOKEN.test(scope),
-  );
+    if (value === undefined) continue;
+    for (const scope of typeof value === 'string' && name !== 'roles' ? value.split(' ') : asArray(value))
+      if (typeof scope === 'string' && SCOPE_TOKEN.test(scope)) scopes.add(scope);
+  }
+  return [...scopes];
 }

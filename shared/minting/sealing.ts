@@ -10,7 +10,7 @@ import { promisify } from 'node:util';
 import { compactDecrypt } from 'jose/jwe/compact/decrypt';
 import { CompactEncrypt } from 'jose/jwe/compact/encrypt';
 import { AdapterError } from '../errors.ts';
-import { type Algorithm, keyKindOf, MIN_RSA_BITS } from '../keys/algorithms.ts';
+import { type Algorithm, type KeyKind, keyKindOf, MIN_RSA_BITS } from '../keys/algorithms.ts';
 import { materialOf } from '../keys/material.ts';
 import { thumbprintOf } from '../keys/public-key.ts';
 import type { Secrets } from '../secrets.ts';
@@ -84,10 +84,14 @@ function derive(secret: string, kid: string): Uint8Array {
   return new Uint8Array(hkdfSync('sha256', secret, kid, 'jwks-adapter signing key', 32));
 }
 
+/** By way of PEM: Node 20 can deadlock if it collects garbage while exporting as a JWK a key that it generated. */
 async function generatePrivateKey(alg: Algorithm): Promise<KeyObject> {
-  const kind = keyKindOf(alg);
+  const { privateKey } = await generatePair(keyKindOf(alg));
+  return createPrivateKey(privateKey.export({ type: 'pkcs8', format: 'pem' }));
+}
+
+function generatePair(kind: KeyKind): Promise<{ privateKey: KeyObject }> {
   const generate = promisify(generateKeyPair);
-  if (kind === 'RSA') return (await generate('rsa', { modulusLength: MIN_RSA_BITS })).privateKey;
-  return (await (kind === 'Ed25519' ? generate('ed25519', {}) : generate('ec', { namedCurve: kind })))
-    .privateKey;
+  if (kind === 'RSA') return generate('rsa', { modulusLength: MIN_RSA_BITS });
+  return kind === 'Ed25519' ? generate('ed25519', {}) : generate('ec', { namedCurve: kind });
 }

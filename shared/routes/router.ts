@@ -2,6 +2,7 @@ import { AdapterError, type ErrorCode, toAdapterError } from '../errors.ts';
 import { LIMITS } from '../limits.ts';
 import { errorFields, type Log } from '../log.ts';
 import type { Services } from '../services.ts';
+import { once } from '../support/memo.ts';
 import { oauthFailure, problem } from './failures.ts';
 import { forwardAuth } from './forward-auth.ts';
 import { health } from './health.ts';
@@ -25,10 +26,11 @@ const METHODS = {
   gate: undefined,
 };
 
+const oauthHandlers = once(() => import('./oauth.ts'));
 const oauth =
   (name: keyof typeof import('./oauth.ts')): Handler =>
   async (call) =>
-    (await import('./oauth.ts'))[name](call);
+    (await oauthHandlers())[name](call);
 
 const KEYS: Route = { path: '/sources/{name}/jwks.json', kind: 'document', handle: sourceKeys };
 

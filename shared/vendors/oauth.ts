@@ -1,3 +1,4 @@
+import { postForm } from '../http/oauth.ts';
 import { displayUrl } from '../http/urls.ts';
 import type { Io } from '../io.ts';
 import type { Clock } from '../support/clock.ts';
@@ -12,12 +13,7 @@ export async function requestAccessToken(
   form: Record<string, string>,
   fix: string,
 ): Promise<Expiring<string>> {
-  const response = await http({
-    url,
-    method: 'POST',
-    headers: { 'content-type': 'application/x-www-form-urlencoded' },
-    body: new URLSearchParams(form).toString(),
-  });
+  const response = await postForm(http, form, undefined, { url });
   return accessTokenOf(clock, jsonAnswer(displayUrl(url), response, fix));
 }
 

@@ -1,16 +1,17 @@
-import { createPublicKey, generateKeyPairSync, X509Certificate } from 'node:crypto';
+import { createPublicKey, X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { readPrivateKey } from '../../shared/keys/private-key.ts';
+import { keyPair } from '../support/key-pair.js';
 
 const PASSPHRASE = 'pässword';
 const fixture = (name) => readFileSync(new URL(`private-key-fixtures/${name}`, import.meta.url));
 const read = (input, passphrase) => readPrivateKey(Buffer.from(input), passphrase);
 const subjectsOf = ({ certificates }) => certificates.map(({ subject }) => subject);
 
-const rsa = generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey;
-const ec = generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey;
-const ed = generateKeyPairSync('ed25519').privateKey;
+const rsa = keyPair('rsa', { modulusLength: 2048 }).privateKey;
+const ec = keyPair('ec', { namedCurve: 'P-256' }).privateKey;
+const ed = keyPair('ed25519').privateKey;
 const locked = { cipher: 'aes-256-cbc', passphrase: PASSPHRASE };
 const pemOf = (key, type = 'pkcs8', options = {}) => key.export({ type, format: 'pem', ...options });
 const derOf = (key, type, options = {}) => key.export({ type, format: 'der', ...options });

@@ -4,29 +4,40 @@ import { expect, test } from 'vitest';
 import { KEYS_URL, kidsOf, partsOf } from '../support/adapter.js';
 import { issuerWorld } from '../support/issuer.js';
 
-const { env, tokens, documents } = JSON.parse(readFileSync(new URL('format-1.json', import.meta.url), 'utf8'));
+const { env, tokens, documents } = JSON.parse(
+  readFileSync(new URL('format-1.json', import.meta.url), 'utf8'),
+);
 
 async function restored(config) {
   const world = issuerWorld({ client: { keys: 'env:CLIENT' }, env, ...config });
   world.serve(KEYS_URL, { status: 500 });
-  for (const [name, document] of Object.entries(documents)) await world.store.put(name, JSON.stringify(document));
+  for (const [name, document] of Object.entries(documents))
+    await world.store.put(name, JSON.stringify(document));
   return world;
 }
 
 test('cached keys open', async () => {
   const { adapter, calls } = await restored();
-  expect([kidsOf(await adapter.keys()), await adapter.verdict(tokens.good), calls]).toEqual([['ec', 'one'], 'allow', []]);
+  expect([kidsOf(await adapter.keys()), await adapter.verdict(tokens.good), calls]).toEqual([
+    ['ec', 'one'],
+    'allow',
+    [],
+  ]);
 });
 
 test('revocations hold', async () => {
   const { adapter } = await restored();
-  for (const name of ['revoked', 'ofRevokedSubject', 'ofRevokedKey']) expect(await adapter.verdict(tokens[name])).toBe('token_revoked');
+  for (const name of ['revoked', 'ofRevokedSubject', 'ofRevokedKey'])
+    expect(await adapter.verdict(tokens[name])).toBe('token_revoked');
 });
 
 test('signing keys decrypt, and keep their schedule', async () => {
   const { adapter, clock } = await restored();
   const [active, announced] = documents['minting/keys.json'].keys;
-  expect([await adapter.verdict(tokens.ours), partsOf(await adapter.mint()).header.kid]).toEqual(['allow', active.kid]);
+  expect([await adapter.verdict(tokens.ours), partsOf(await adapter.mint()).header.kid]).toEqual([
+    'allow',
+    active.kid,
+  ]);
   clock.jump(3 * 86_400_000);
   expect((await adapter.verifyOutside(await adapter.mint())).protectedHeader.kid).toBe(announced.kid);
 });

@@ -1,6 +1,7 @@
-import { createHash, generateKeyPairSync } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import { CompactSign } from 'jose';
 import { makeCertificate } from '../../functions/node/demo/certificate.ts';
+import { keyPair } from './key-pair.js';
 
 const CURVES = { ES256: 'P-256', ES384: 'P-384', ES512: 'P-521' };
 const pairs = new Map();
@@ -29,10 +30,8 @@ export function testKey(kid, alg = 'RS256', bits = 2048) {
 }
 
 function generate(kind) {
-  if (typeof kind === 'number') return generateKeyPairSync('rsa', { modulusLength: kind });
-  return kind === 'Ed25519'
-    ? generateKeyPairSync('ed25519')
-    : generateKeyPairSync('ec', { namedCurve: kind });
+  if (typeof kind === 'number') return keyPair('rsa', { modulusLength: kind });
+  return kind === 'Ed25519' ? keyPair('ed25519') : keyPair('ec', { namedCurve: kind });
 }
 
 /** A certificate of `key`, valid from `from` to `to`. */

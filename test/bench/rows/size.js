@@ -28,10 +28,6 @@ export async function size({ node }) {
   for (const [platform, { entry, built }] of Object.entries(PLATFORMS)) {
     const contender = ours({ platform, provider });
     const bytes = readFileSync(contender.bundle);
-    assert.ok(
-      bytes.equals(readFileSync(bundle(entry))),
-      `${built} is out of date, or support/bundles.js no longer has the options of the build.`,
-    );
     // Unminified, each lazy module is a function named by its path, which coverage then reports on.
     const evaluated = await partsEvaluated(node, platform, {
       ...contender,

@@ -1,24 +1,8 @@
 import { copyFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buildSync } from 'esbuild';
+import { BUNDLE_OPTIONS } from '../../../build/options.mjs';
 import { ROOT, scratchDirectory } from '../../support/processes.js';
-
-/** The options of esbuild.config.mjs. The size row fails if they stop giving the bytes that it gives. */
-const OPTIONS = {
-  bundle: true,
-  minify: true,
-  platform: 'node',
-  target: 'node20.19',
-  format: 'cjs',
-  supported: { 'dynamic-import': false },
-  mainFields: ['module', 'main'],
-  alias: {
-    debug: './build/no-debug.cjs',
-    '@azure/functions': '@azure/functions/dist/azure-functions.min.js',
-  },
-  external: ['@azure/functions-core'],
-  legalComments: 'none',
-};
 
 export const PLATFORMS = {
   aws: { entry: 'functions/aws/index.ts', built: 'dist/aws/index.cjs' },
@@ -29,7 +13,7 @@ export const PLATFORMS = {
 /** Bundles a file of the repository as the product is bundled. Gives the bundle's path. */
 export function bundle(entry, overrides) {
   const outfile = join(scratchDirectory(), 'index.cjs');
-  buildSync({ ...OPTIONS, ...overrides, absWorkingDir: ROOT, entryPoints: [entry], outfile });
+  buildSync({ ...BUNDLE_OPTIONS, ...overrides, absWorkingDir: ROOT, entryPoints: [entry], outfile });
   return outfile;
 }
 

@@ -1,4 +1,3 @@
-import { generateKeyPairSync } from 'node:crypto';
 import { join } from 'node:path';
 import { jwtVerify } from 'jose';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
@@ -7,6 +6,7 @@ import { splitReference } from '../../../shared/cloud.ts';
 import { startGoogle } from '../../support/clouds/google.js';
 import { directoryWith, failureOf, loopbackIo, scriptedIo } from '../../support/clouds/io.js';
 import { kmsConformance } from '../../support/clouds/kms-conformance.js';
+import { keyPair } from '../../support/key-pair.js';
 
 const KEY = 'projects/acme/locations/global/keyRings/auth/cryptoKeys/signing';
 const VERSION = `${KEY}/cryptoKeyVersions/1`;
@@ -44,7 +44,7 @@ describe('Cloud KMS', () => {
 });
 
 describe('credentials', () => {
-  const { privateKey, publicKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+  const { privateKey, publicKey } = keyPair('rsa', { modulusLength: 2048 });
   const pem = publicKey.export({ type: 'spki', format: 'pem' });
   const USER = { type: 'authorized_user', client_id: 'c', client_secret: 's', refresh_token: 'r' };
   const IMPERSONATION_URL =

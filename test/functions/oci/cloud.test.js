@@ -1,4 +1,4 @@
-import { createPrivateKey, generateKeyPairSync } from 'node:crypto';
+import { createPrivateKey } from 'node:crypto';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { createOciCloud } from '../../../functions/oci/cloud.ts';
 import { splitReference } from '../../../shared/cloud.ts';
@@ -6,12 +6,13 @@ import { ALGORITHMS } from '../../../shared/keys/algorithms.ts';
 import { directoryWith, failureOf, loopbackIo, scriptedIo } from '../../support/clouds/io.js';
 import { kmsConformance } from '../../support/clouds/kms-conformance.js';
 import { startOci } from '../../support/clouds/oci.js';
+import { keyPair } from '../../support/key-pair.js';
 
 let oci;
 beforeAll(async () => void (oci = await startOci()));
 afterAll(() => oci.close());
 const storeOf = (env) => createOciCloud(loopbackIo(env)).store(new URL(oci.store));
-const { privateKey: stranger } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+const { privateKey: stranger } = keyPair('rsa', { modulusLength: 2048 });
 const STRANGER_PEM = stranger.export({ type: 'pkcs1', format: 'pem' });
 
 function principalIn(realm) {

@@ -1,12 +1,5 @@
-import {
-  constants,
-  createECDH,
-  createHash,
-  generateKeyPairSync,
-  privateEncrypt,
-  randomBytes,
-  sign,
-} from 'node:crypto';
+import { constants, createECDH, createHash, privateEncrypt, randomBytes, sign } from 'node:crypto';
+import { keyPair } from '../key-pair.js';
 
 // Node signs only messages, and a KMS signs digests. This does the arithmetic, for tests alone.
 
@@ -40,10 +33,7 @@ const DIGEST_INFO = {
 export function createHsmKey(alg) {
   const curve = alg.startsWith('ES') && CURVES[alg.slice(2)];
   const options = curve ? { namedCurve: curve.name } : { modulusLength: 2048 };
-  const { privateKey, publicKey } = generateKeyPairSync(
-    curve ? 'ec' : alg === 'EdDSA' ? 'ed25519' : 'rsa',
-    options,
-  );
+  const { privateKey, publicKey } = keyPair(curve ? 'ec' : alg === 'EdDSA' ? 'ed25519' : 'rsa', options);
   const key = {
     alg,
     publicKey,

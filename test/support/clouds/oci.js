@@ -1,10 +1,11 @@
-import { createHash, generateKeyPairSync, randomUUID, verify } from 'node:crypto';
+import { createHash, randomUUID, verify } from 'node:crypto';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { sendJson, startServer } from '../servers.js';
 import { createHsmKey } from './hsm.js';
 import { serveObject } from './objects.js';
+import { keyPair } from '../key-pair.js';
 
 const REFUSALS = {
   absent: [404, 'ObjectNotFound'],
@@ -24,7 +25,7 @@ export async function startOci() {
 
   /** Lets a new key sign as `keyId`, and gives its PEM. */
   function trust(keyId) {
-    const { privateKey, publicKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+    const { privateKey, publicKey } = keyPair('rsa', { modulusLength: 2048 });
     identities.set(keyId, publicKey);
     return privateKey.export({ type: 'pkcs8', format: 'pem' });
   }

@@ -1,0 +1,19 @@
+/** How every bundle is made. The benchmark bundles its peers the same way. */
+export const BUNDLE_OPTIONS = {
+  bundle: true,
+  minify: true,
+  platform: 'node',
+  target: 'node20.19',
+  // As an ES module, importing node:http would load Node's fetch, at some 40 ms of a cold start.
+  format: 'cjs',
+  supported: { 'dynamic-import': false },
+  mainFields: ['module', 'main'],
+  alias: {
+    debug: './build/no-debug.cjs',
+    // The vendor's own minified build comes out smaller than ours of it.
+    '@azure/functions': '@azure/functions/dist/azure-functions.min.js',
+  },
+  // The Functions host supplies this module.
+  external: ['@azure/functions-core'],
+  legalComments: 'none',
+};
