@@ -19,22 +19,25 @@ interface AuthorizerEvent {
 
 export type AuthorizerResult = APIGatewayAuthorizerResult | { isAuthorized: boolean; context?: Identity };
 
-export async function authorize(app: App, input: unknown, log: Log): Promise<AuthorizerResult> {
-  if (!isAuthorizerEvent(input)) throw unrecognised("API Gateway's authorizer events");
-  const identitySources = identitySourcesOf(input);
-  const decision = await app.authorize({ credential: credentialOf(input, identitySources) }, log);
+export function createLambdaAuthorizer(app: App): (event: unknown, log: Log) => Promise<AuthorizerResult> {
+  let isSimple: boolean | undefined;
+  return async (event, log) => {
+    if (!isAuthorizerEvent(event)) throw unrecognised("API Gateway's authorizer events");
+    const identitySources = identitySourcesOf(event);
+    const decision = await app.authorize({ credential: credentialOf(event, identitySources) }, log);
 
-  // serverless-offline puts a version on TOKEN events, which only a REST API sends.
-  const isRest = input.type === 'TOKEN' || !input.version;
-  // This exact word makes a 401: always on a REST API, and on an HTTP API only if it has no identity source.
-  if (decision.outcome === 'unauthenticated' && (isRest || identitySources.length === 0)) {
-    throw new Error('Unauthorized');
-  }
-  const identity = decision.outcome === 'allow' ? decision.identity : undefined;
-  if (input.version === '2.0' && (await app.services()).config.authorizer.awsResponse === 'simple') {
+    // serverless-offline puts a version on TOKEN events, which only a REST API sends.
+    const isRest = event.type === 'TOKEN' || !event.version;
+    // This exact word makes a 401: always on a REST API, and on an HTTP API only if it has no identity source.
+    if (decision.outcome === 'unauthenticated' && (isRest || identitySources.length === 0))
+      throw new Error('Unauthorized');
+
+    const identity = decision.outcome === 'allow' ? decision.identity : undefined;
+    isSimple ??= (await app.services()).config.authorizer.awsResponse === 'simple';
+    if (event.version !== '2.0' || !isSimple)
+      return policy(event.routeArn ?? event.methodArn ?? '', identity);
     return identity ? { isAuthorized: true, context: identity } : { isAuthorized: false };
-  }
-  return policy(input.routeArn ?? input.methodArn ?? '', identity);
+  };
 }
 
 function isAuthorizerEvent(event: unknown): event is AuthorizerEvent {
@@ -52,9 +55,9 @@ function identitySourcesOf({ identitySource }: AuthorizerEvent): string[] {
 function credentialOf(event: AuthorizerEvent, identitySources: string[]): string | undefined {
   if (event.type === 'TOKEN') return textsIn(event.authorizationToken)[0];
   const header = headerOf(event, 'authorization');
+  if (identitySources.length === 0 || (header && identitySources.includes(header))) return header;
   // With a comma it was sent twice, and the verifier refuses it as it stands.
-  if (identitySources.length === 0 || header?.includes(',')) return header;
-  return header && identitySources.includes(header) ? header : identitySources[0];
+  return header?.includes(',') ? header : identitySources[0];
 }
 
 /** For the whole stage: the gateway reuses a cached policy on every route, and the caller's path stays out of it. */

@@ -2,7 +2,7 @@ import type { ALBResult, Context } from 'aws-lambda';
 import { createApp } from '../../shared/app.ts';
 import type { Log } from '../../shared/log.ts';
 import type { PrewarmReport } from '../../shared/prewarm.ts';
-import { authorize, type AuthorizerResult } from './authorizer.ts';
+import { type AuthorizerResult, createLambdaAuthorizer } from './authorizer.ts';
 import { isHttpEvent, toRequest, toResult, unrecognised } from './http-events.ts';
 
 const app = createApp({
@@ -10,6 +10,8 @@ const app = createApp({
   serverless: true,
   clouds: { aws: async (io) => (await import('./cloud.ts')).createAwsCloud(io) },
 });
+
+const authorize = createLambdaAuthorizer(app);
 
 // Lambda's console would put its own prefix before the JSON.
 const writeLine = (line: string): void => void process.stdout.write(`${line}\n`);
@@ -21,7 +23,7 @@ export async function handler(event: unknown, context?: Partial<Context>): Promi
 }
 
 export function authorizer(event: unknown, context?: Partial<Context>): Promise<AuthorizerResult> {
-  return authorize(app, event, logFor(context));
+  return authorize(event, logFor(context));
 }
 
 export async function prewarm(event: unknown, context?: Partial<Context>): Promise<PrewarmReport> {

@@ -1,7 +1,7 @@
 // Each target takes any input, and must end in an answer or in one of our own errors.
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
-import { authorize } from '../../functions/aws/authorizer.ts';
+import { createLambdaAuthorizer } from '../../functions/aws/authorizer.ts';
 import { isHttpEvent, toRequest, toResult } from '../../functions/aws/http-events.ts';
 import { adaptKeys } from '../../functions/node/library.ts';
 import { answer } from '../../functions/oci/calls.ts';
@@ -234,7 +234,9 @@ export const TARGETS = {
     return fc.asyncProperty(events, async (event) => {
       if (isHttpEvent(event))
         assert.ok(toResult(await app.http(toRequest(event), log), event).statusCode < 500);
-      await authorize(app, event, log).catch((error) => error.message === 'Unauthorized' || typed(error));
+      await createLambdaAuthorizer(app)(event, log).catch(
+        (error) => error.message === 'Unauthorized' || typed(error),
+      );
       await answer(
         app,
         Buffer.from(JSON.stringify(event)),
