@@ -1,4 +1,4 @@
-export function quantile(values, fraction) {
+function quantile(values, fraction) {
   const sorted = values.toSorted((a, b) => a - b);
   const position = (sorted.length - 1) * fraction;
   const [below, above] = [sorted[Math.floor(position)], sorted[Math.ceil(position)]];
