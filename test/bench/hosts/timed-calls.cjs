@@ -1,4 +1,6 @@
 // Times a Lambda bundle's exports, one call after another. Parsing events and recording answers is not timed.
+const { isDeepStrictEqual } = require('node:util');
+
 const bundle = require(process.argv[2]);
 
 const BATCH = 50;
@@ -9,6 +11,13 @@ const { parse, stringify } = JSON;
 async function time({ name, events, minMs = 0 }) {
   const handler = bundle[name];
   const answers = events.map(() => new Set());
+  const latest = [];
+  // A repeated answer is not serialised again: the garbage of a large one would be collected in timed calls.
+  function record(result, index) {
+    if (index in latest && isDeepStrictEqual(result, latest[index])) return;
+    answers[index].add(stringify(result));
+    latest[index] = parse(stringify(result));
+  }
   let [calls, ms] = [0, 0];
   do {
     for (let first = 0; first < events.length; first += BATCH) {
@@ -18,7 +27,7 @@ async function time({ name, events, minMs = 0 }) {
       const startedAt = performance.now();
       for (const event of batch) results.push(await handler(event, context));
       ms += performance.now() - startedAt;
-      results.forEach((result, index) => answers[first + index].add(stringify(result)));
+      results.forEach((result, index) => record(result, first + index));
     }
     calls += events.length;
   } while (ms < minMs);

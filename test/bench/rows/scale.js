@@ -22,13 +22,13 @@ export async function scale({ node, rounds, warmUpRounds }) {
   const contenders = await Promise.all(
     [{ name: base }, ...grown].map((change) => deploy({ ...BASE, ...change }, revoked)),
   );
-  const seen = { ...accepting(issueMany(100, signingKey)), minMs: 10 };
-  const unseen = Array.from({ length: warmUpRounds + rounds }, () => accepting(issueMany(150, signingKey)));
+  const seen = { ...accepting(issueMany(100, signingKey)), minMs: 50 };
+  const unseen = Array.from({ length: warmUpRounds + rounds }, () => accepting(issueMany(500, signingKey)));
   const workloads = [
     { what: 'pre-warming', limit: 10 * TOLERANCE, workloadOf: () => PREWARM, warmUp: 2 },
     { what: 'token seen before', workloadOf: () => seen },
     { what: 'new token', workloadOf: (_, round) => unseen[round] },
-    { what: 'key route', workloadOf: ({ keys }) => ({ ...servingKeys(keys), minMs: 5 }) },
+    { what: 'key route', workloadOf: ({ keys }) => servingKeys(keys) },
   ];
 
   const results = [];
