@@ -15,7 +15,8 @@ export function parseXmlDocument(text: string): XmlElement {
   }
   let root: XmlElement | null;
   try {
-    root = parseXml(text.trimStart()).root;
+    // XML 1.0 §2.11. The parser would do this itself, but copies the whole text for each carriage return.
+    root = parseXml(text.trimStart().replace(/\r\n?/g, '\n')).root;
   } catch (error) {
     if (error instanceof RangeError) throw tooDeep('The XML');
     // The parser's message quotes the input, which may be a private key.

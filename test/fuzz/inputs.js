@@ -16,7 +16,7 @@ const NASTY = [
 ];
 const FRAGMENTS = [
   ...NASTY,
-  ...'{}[]<>"\':,&=*!#\n\\ '.split(''),
+  ...'{}[]<>"\':,&=*!#\n\r\t\\ '.split(''),
   '-----BEGIN ',
   '-----',
   '<!DOCTYPE',

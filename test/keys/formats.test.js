@@ -51,6 +51,11 @@ test.each([
   expect(await moduli(der)).toEqual([key.jwk.n]);
 });
 
+test.each(['\r', '\r\n', '\n'])('XML filled to the size limit with %j gives its key', async (lineEnd) => {
+  const filling = lineEnd.repeat(1_000_000 / lineEnd.length);
+  expect(await moduli(TEXTS['<RSAKeyValue>'].replace('\n', filling))).toEqual([key.jwk.n]);
+});
+
 test('a legacy code page above a PEM does no harm', async () => {
   expect(await moduli(Buffer.from(`Clé de signature\n${key.pem}`, 'latin1'))).toEqual([key.jwk.n]);
 });
