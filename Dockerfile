@@ -11,5 +11,5 @@ RUN node esbuild.config.mjs oci && chmod -R a+rX dist
 FROM fnproject/node:24
 WORKDIR /function
 COPY --from=build /build/dist/oci ./
-# A small young generation and one compiler fewer keep the process within the smallest function size.
-ENTRYPOINT ["node", "--max-semi-space-size=2", "--no-maglev", "func.cjs"]
+# A small young generation, one compiler fewer and early collection keep the process within the smallest function size.
+ENTRYPOINT ["node", "--max-semi-space-size=2", "--no-maglev", "--heap-growing-percent=30", "func.cjs"]

@@ -4,4 +4,4 @@ WORKDIR /function
 COPY func.cjs THIRD-PARTY-NOTICES.txt ./
 # The function runs as the user fn, who owns none of this.
 RUN chmod -R a+rX .
-ENTRYPOINT ["node", "--max-semi-space-size=2", "--no-maglev", "func.cjs"]
+ENTRYPOINT ["node", "--max-semi-space-size=2", "--no-maglev", "--heap-growing-percent=30", "func.cjs"]
