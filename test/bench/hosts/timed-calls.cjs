@@ -15,8 +15,9 @@ async function time({ name, events, minMs = 0 }) {
   // A repeated answer is not serialised again: the garbage of a large one would be collected in timed calls.
   function record(result, index) {
     if (index in latest && isDeepStrictEqual(result, latest[index])) return;
-    answers[index].add(stringify(result));
-    latest[index] = parse(stringify(result));
+    const text = stringify(result);
+    answers[index].add(text);
+    latest[index] = parse(text);
   }
   let [calls, ms] = [0, 0];
   do {
