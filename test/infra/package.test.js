@@ -2,6 +2,7 @@ import { cpSync, mkdirSync, readdirSync, statSync, symlinkSync, writeFileSync } 
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { imageEntrypoint } from '../support/image.js';
 import { testKey } from '../support/keys.js';
 import { ROOT, scratchDirectory } from '../support/processes.js';
 import { npm, outputOf, run } from './support/commands.js';
@@ -145,6 +146,8 @@ describe.each([
     const copy = deploymentCopy();
     cpSync(join(copy, 'func.yaml'), join(copy, 'dist/oci/func.yaml'));
     cpSync(join(copy, 'infra/oci/prebuilt.Dockerfile'), join(copy, 'dist/oci/Dockerfile'));
-    await expectWorkingFunction(await replayDockerfile(join(copy, 'dist/oci')));
+    const image = await replayDockerfile(join(copy, 'dist/oci'));
+    await expectWorkingFunction(image);
+    expect(image.entrypoint).toEqual(imageEntrypoint());
   });
 });

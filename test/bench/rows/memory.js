@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { Agent } from 'node:http';
-import { join } from 'node:path';
-import { exchange, ROOT } from '../../support/processes.js';
+import { imageEntrypoint } from '../../support/image.js';
+import { exchange } from '../../support/processes.js';
 import { ours, sourceAt } from '../support/contenders.js';
 import { providerKey } from '../support/keys.js';
 import { startFn } from '../support/platforms.js';
@@ -69,8 +69,7 @@ function megabytes(pid, field) {
 }
 
 async function startOci(node, config) {
-  const entrypoint = /^ENTRYPOINT (.*)$/m.exec(readFileSync(join(ROOT, 'Dockerfile'), 'utf8'))[1];
-  const flags = JSON.parse(entrypoint).slice(1, -1);
+  const flags = imageEntrypoint().slice(1, -1);
   const fn = await startFn(node, ours({ platform: 'oci', config }), flags);
   // One connection: Fn gives an instance one call at a time.
   const target = { socketPath: fn.socketPath, agent: new Agent({ keepAlive: true, maxSockets: 1 }) };
